@@ -1,0 +1,13 @@
+"""The exceptions that dopplercv raises on purpose."""
+
+
+class DopplerError(Exception):
+    """A failure whose message is written for the user."""
+
+
+class InputError(DopplerError, ValueError):
+    """The data, a file or a setting cannot be used as given."""
+
+
+class CancelledError(DopplerError):
+    """The work was stopped on request."""

@@ -1,0 +1,172 @@
+"""The kinds of value that an option takes: how each is checked, and read from and written as text.
+
+Nothing here imports NumPy, so that the command can print its help at once.
+"""
+
+import math
+import numbers
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from dopplercv_core.limits import MAX_LAMBDAS, MAX_MASKS
+
+
+class Kind(ABC):
+    """A set of values. A `ValueError` from its methods continues the words "NAME must be"."""
+
+    @abstractmethod
+    def check(self, value: Any) -> Any:
+        """Return `value` in its plain, hashable form."""
+
+    @abstractmethod
+    def parse(self, text: str) -> Any:
+        """Return the checked value that `text` spells."""
+
+    def format(self, value: Any) -> str:
+        """Return text that `parse` turns back into `value`."""
+        return str(value)
+
+
+@dataclass(frozen=True)
+class Real(Kind):
+    """A finite number strictly between two bounds, or a quantity that converts to `unit`."""
+
+    above: float = -math.inf
+    below: float = math.inf
+    unit: str = ""
+
+    def check(self, value: Any) -> float:  # noqa: D102
+        if hasattr(value, "to_value"):
+            try:
+                value = value.to_value(self.unit)
+            except (TypeError, ValueError):
+                raise ValueError(f"in {self.unit or 'no unit'}, not {value}") from None
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise ValueError(f"a number, not {value!r}")
+        number = float(value)
+        if not math.isfinite(number):
+            raise ValueError(f"a finite number, not {number}")
+        if number <= self.above:
+            raise ValueError(f"greater than {self._amount(self.above)}, not {number:g}")
+        if number >= self.below:
+            raise ValueError(f"less than {self._amount(self.below)}, not {number:g}")
+        return number
+
+    def parse(self, text: str) -> float:  # noqa: D102
+        return self.check(_number(text))
+
+    def _amount(self, number: float) -> str:
+        return f"{number:g} {self.unit}".strip()
+
+
+@dataclass(frozen=True)
+class Integer(Kind):
+    """A whole number from `least` to `most`."""
+
+    least: int
+    most: int
+
+    def check(self, value: Any) -> int:  # noqa: D102
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+            raise ValueError(f"a whole number, not {value!r}")
+        number = math.floor(value)
+        if not self.least <= number <= self.most:
+            raise ValueError(f"from {self.least:,} to {self.most:,}, not {number:,}")
+        return number
+
+    def parse(self, text: str) -> int:  # noqa: D102
+        return self.check(_number(text))
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    """One of a few words."""
+
+    words: tuple[str, ...]
+
+    def check(self, value: Any) -> str:  # noqa: D102
+        if not isinstance(value, str) or value not in self.words:
+            raise ValueError(f"one of {', '.join(self.words)}, not {value!r}")
+        return str(value)
+
+    def parse(self, text: str) -> str:  # noqa: D102
+        return self.check(text.strip().lower())
+
+
+@dataclass(frozen=True)
+class Ranges(Kind):
+    """Any number of (low, high) pairs; with `cyclic`, a pair may run down through zero."""
+
+    unit: str = ""
+    cyclic: bool = False
+
+    def check(self, value: Any) -> tuple[tuple[float, float], ...]:  # noqa: D102
+        items = _items(value, "pairs of numbers (low, high)")
+        if items and not _is_sequence(items[0]):
+            items = [items]
+        if len(items) > MAX_MASKS:
+            raise ValueError(f"at most {MAX_MASKS} ranges, not {len(items)}")
+        return tuple(self._pair(item) for item in items)
+
+    def parse(self, text: str) -> tuple[tuple[float, float], ...]:  # noqa: D102
+        ends = _numbers(text)
+        return self.check([ends[i : i + 2] for i in range(0, len(ends), 2)])
+
+    def format(self, value: Any) -> str:  # noqa: D102
+        return "; ".join(f"{low} {high}" for low, high in value)
+
+    def _pair(self, item: Any) -> tuple[float, float]:
+        low, high = map(Real(unit=self.unit).check, _items(item, "pairs (low, high)", count=2))
+        if low == high or (low > high and not self.cyclic):
+            raise ValueError(f"a range from low to high, not {low:g} to {high:g}")
+        return low, high
+
+
+@dataclass(frozen=True)
+class LogGrid(Kind):
+    """A grid that is even in the logarithm, as (min, max, count)."""
+
+    def check(self, value: Any) -> tuple[float, float, int]:  # noqa: D102
+        first, last, count = _items(value, "three numbers (min, max, count)", count=3)
+        low, high = Real(above=0).check(first), Real(above=0).check(last)
+        if low >= high:
+            raise ValueError(f"(min, max, count) with min below max, not {low:g} and {high:g}")
+        try:
+            return low, high, Integer(2, MAX_LAMBDAS).check(count)
+        except ValueError as error:
+            raise ValueError(f"(min, max, count) with a count that is {error}") from None
+
+    def parse(self, text: str) -> tuple[float, float, int]:  # noqa: D102
+        return self.check(_numbers(text))
+
+    def format(self, value: Any) -> str:  # noqa: D102
+        return " ".join(map(str, value))
+
+
+def _is_sequence(value: Any) -> bool:
+    scalar = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not scalar
+
+
+def _items(value: Any, wanted: str, count: int | None = None) -> list[Any]:
+    if not _is_sequence(value):
+        raise ValueError(f"{wanted}, not {value!r}")
+    items = list(value)
+    if count is not None and len(items) != count:
+        raise ValueError(f"{wanted}, not {len(items)} value(s)")
+    return items
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise ValueError(f"a number, not {text!r}") from None
+
+
+def _numbers(text: str) -> list[float]:
+    # A comma separates only before a space: "0,95" may be a decimal, so it is refused.
+    return [_number(word) for word in re.split(r"(?:[\s;]|,\s)+", text) if word]

@@ -1,0 +1,13 @@
+"""The largest problem that is accepted."""
+
+MAX_SIZE = 1024
+MAX_SPECTRA = 20_000
+MAX_POINTS = 20_000_000
+MAX_FOLDS = 1000
+MAX_LAMBDAS = 200
+MAX_MASKS = 100
+
+# Bounds the tables of the response, which take about 200 bytes for each spectrum and map row.
+MAX_SPECTRA_TIMES_SIZE = 5_120_000
+
+SPEED_OF_LIGHT = 299_792.458  # km/s

@@ -1,0 +1,101 @@
+"""The settings of a reconstruction: the keywords of `reconstruct` and the flags of `map`."""
+
+import math
+from dataclasses import dataclass
+
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Choice, Integer, LogGrid, Ranges, Real
+from dopplercv_core.limits import MAX_FOLDS, MAX_SIZE, SPEED_OF_LIGHT
+from dopplercv_core.options import Options, option
+
+FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+
+_SPEED = Real(above=0, below=SPEED_OF_LIGHT, unit="km/s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """Everything besides the data that decides a map."""
+
+    sigma: float | None = option(
+        None, _SPEED, "SIGMA", "Standard deviation of the instrumental Gaussian."
+    )
+    fwhm: float | None = option(
+        None, _SPEED, "FWHM", "Full width at half maximum of that Gaussian, in place of sigma."
+    )
+    size: int = option(64, Integer(4, MAX_SIZE), "SIZE", "Pixels along each side of the map.")
+    vmax: float | None = option(
+        None,
+        _SPEED,
+        "VMAX",
+        "Velocity of the outermost pixels. By default max(v - gamma) / sqrt(2).",
+    )
+    gamma: float = option(
+        0.0, Real(-SPEED_OF_LIGHT, SPEED_OF_LIGHT, "km/s"), "GAMMA", "Systemic velocity."
+    )
+    mask_velocity: tuple[tuple[float, float], ...] = option(
+        (), Ranges("km/s"), "MASKVEL", "Leave out points whose v - gamma lies in this range."
+    )
+    mask_phase: tuple[tuple[float, float], ...] = option(
+        (),
+        Ranges(cyclic=True),
+        "MASKPHAS",
+        "Leave out this range of phases, in every cycle: 0.95 1.05 is the same as 0.95 0.05.",
+    )
+    lam: float | None = option(
+        None,
+        Real(above=0),
+        "LAMFIXED",
+        "Fit with this weight, without cross-validation.",
+        flag="lambda",
+    )
+    lambdas: tuple[float, float, int] | None = option(
+        None,
+        LogGrid(),
+        "LAMBDAS",
+        "Cross-validate on this logarithmic grid. By default the grid is found from the data.",
+    )
+    folds: int = option(10, Integer(2, MAX_FOLDS), "FOLDS", "Number of cross-validation folds.")
+    split: str = option(
+        "random",
+        Choice(("random", "interleaved", "spectrum")),
+        "SPLIT",
+        "Hold out random points, every K-th row, or whole spectra.",
+    )
+    seed: int = option(0, Integer(0, 2**32 - 1), "SEED", "Seed of the random split.")
+    rule: str = option(
+        "1se",
+        Choice(("1se", "min")),
+        "RULE",
+        "Take the largest weight within one standard error of the least error, or the least.",
+    )
+    penalty: str = option(
+        "iso", Choice(("iso", "aniso")), "PENALTY", "Isotropic or anisotropic total variation."
+    )
+    alpha: float | None = option(
+        None,
+        Real(above=0, below=2),
+        "ALPHA",
+        "TwIST's alpha, with beta; the paper has 1.44. By default both are tuned for speed.",
+    )
+    beta: float | None = option(
+        None, Real(above=0, below=4), "BETA", "TwIST's beta, with alpha; the paper has 0.92."
+    )
+    tolerance: float = option(
+        2e-5,
+        Real(above=0, below=1),
+        "TOLERANC",
+        "Stop the final fit when its objective is estimated to be this near the minimum, relatively.",
+    )
+    max_iterations: int = option(
+        20_000, Integer(1, 10_000_000), "MAXITER", "Give up on a fit after this many iterations."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sigma is not None and self.fwhm is not None:
+            raise InputError("give sigma or fwhm, not both")
+        if self.lam is not None and self.lambdas is not None:
+            raise InputError("give lambda or lambdas, not both")
+        if (self.alpha is None) != (self.beta is None):
+            raise InputError("give alpha and beta together; the paper has 1.44 and 0.92")
