@@ -70,9 +70,10 @@ class Integer(Kind):
     most: int
 
     def check(self, value: Any) -> int:  # noqa: D102
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not is_real or value % 1 != 0:
             raise ValueError(f"a whole number, not {value!r}")
-        number = math.floor(value)
+        number = int(value)
         if not self.least <= number <= self.most:
             raise ValueError(f"from {self.least:,} to {self.most:,}, not {number:,}")
         return number

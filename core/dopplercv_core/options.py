@@ -5,7 +5,9 @@ The command line, manifests, the wire and FITS headers all follow from the decla
 
 import dataclasses
 import difflib
-from collections.abc import Iterable
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -87,6 +89,20 @@ class Options:
             if keyword not in names:
                 raise InputError(f"unknown option {keyword!r}{suggestion(keyword, names)}")
         return cls(**keywords)
+
+    @classmethod
+    def document(cls, function: Callable[..., Any]) -> None:
+        """End the docstring of a function that takes these options with a list of them."""
+        entries = (
+            textwrap.fill(
+                f"{declared.name}={declared.default!r}: {declared.help}",
+                width=96,
+                initial_indent=" " * 4,
+                subsequent_indent=" " * 8,
+            )
+            for declared in cls.declared()
+        )
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *entries])
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -72,6 +72,12 @@ class Settings(Options):
     penalty: str = option(
         "iso", Choice(("iso", "aniso")), "PENALTY", "Isotropic or anisotropic total variation."
     )
+    solver: str = option(
+        "twist",
+        Choice(("twist", "fista")),
+        "SOLVER",
+        "Both reach the same minimum; fista is sooner on data with little noise.",
+    )
     alpha: float | None = option(
         None,
         Real(above=0, below=2),
@@ -82,10 +88,10 @@ class Settings(Options):
         None, Real(above=0, below=4), "BETA", "TwIST's beta, with alpha; the paper has 0.92."
     )
     tolerance: float = option(
-        2e-5,
+        5e-5,
         Real(above=0, below=1),
         "TOLERANC",
-        "Stop the final fit when its objective is estimated to be this near the minimum, relatively.",
+        "Relative accuracy sought in the final objective. Folds stop at 10 times this.",
     )
     max_iterations: int = option(
         20_000, Integer(1, 10_000_000), "MAXITER", "Give up on a fit after this many iterations."
@@ -99,3 +105,5 @@ class Settings(Options):
             raise InputError("give lambda or lambdas, not both")
         if (self.alpha is None) != (self.beta is None):
             raise InputError("give alpha and beta together; the paper has 1.44 and 0.92")
+        if self.alpha is not None and self.solver != "twist":
+            raise InputError(f"alpha and beta belong to the solver twist, not {self.solver}")

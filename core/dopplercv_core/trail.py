@@ -114,7 +114,7 @@ class Trail:
         for name in ("velocity", "flux", "phase", "error", "exposure", "spectrum", "mask"):
             if (column := getattr(self, name)) is not None:
                 sha.update(name.encode())
-                sha.update(np.where(np.isnan(column), np.nan, column).astype("<f8", copy=False))
+                sha.update(np.where(np.isnan(column), np.nan, column).astype("<f8").data)
         return sha.hexdigest()
 
     def _check_points(self) -> None:

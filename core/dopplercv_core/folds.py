@@ -1,0 +1,35 @@
+"""The three ways to split the points into folds."""
+
+import numpy as np
+
+from dopplercv_core.arrays import Bools, Ints
+from dopplercv_core.errors import InputError
+from dopplercv_core.settings import Settings
+from dopplercv_core.trail import Trail
+
+
+def assign_folds(trail: Trail, used: Bools, settings: Settings) -> Ints:
+    """Return the fold of each point, and −1 for points that are not in use."""
+    count = settings.folds
+    points = np.flatnonzero(used)
+    if count > points.size:
+        raise InputError(f"{count} folds are more than the {points.size} points in use")
+    fold = np.full(len(trail), -1, dtype=np.int32)
+    if settings.split == "random":
+        fold[points] = np.random.default_rng(settings.seed).permutation(points.size) % count
+    elif settings.split == "interleaved":
+        fold[points] = points % count
+        if np.unique(fold[points]).size < count:
+            raise InputError(f"the masks leave one of the {count} interleaved folds empty")
+    else:
+        spectra = np.unique(trail.spectrum[points])
+        if count > spectra.size:
+            raise InputError(
+                f"{count} folds are more than the {spectra.size} spectra in use; "
+                "a split by spectrum needs at least one spectrum for each fold"
+            )
+        dealt = np.empty(trail.phases.size, dtype=np.int32)
+        by_phase = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
+        dealt[by_phase] = np.arange(spectra.size) % count
+        fold[points] = dealt[trail.spectrum[points]]
+    return fold

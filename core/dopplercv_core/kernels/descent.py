@@ -1,0 +1,153 @@
+"""The iterations that minimise ½ ‖r‖² + μ TV.
+
+TwIST (Bioucas-Dias and Figueiredo 2007) extrapolates after the proximal gradient step, and FISTA
+(Beck and Teboulle 2009) before it. Both fall back to a plain step when the objective rises.
+"""
+
+from typing import NamedTuple
+
+from dopplercv_core.arrays import Singles
+from dopplercv_core.kernels.jit import kernel, routine
+from dopplercv_core.kernels.misfit import Misfit, gradient
+from dopplercv_core.kernels.simd import LANES, load, splat, store, total
+from dopplercv_core.kernels.variation import Variation, denoise, measure
+
+
+class Images(NamedTuple):
+    """The state of the iteration, padded as `variation` wants it."""
+
+    current: Singles
+    previous: Singles
+    slope: Singles  # The gradient of the misfit at `current`.
+    previous_slope: Singles
+    trial: Singles
+    trial_slope: Singles
+    work: Singles
+    ones: Singles
+    level: Singles  # The change of the gradient when 1 is added to every pixel.
+
+
+class Step(NamedTuple):
+    """The constants of a run of iterations."""
+
+    mu: float
+    length: float
+    fista: bool
+    alpha: float  # Of TwIST. With beta, 0 to let both grow while the objective keeps falling.
+    beta: float
+    leeway: float  # The rise that is put down to inexact denoising, as a fraction of the penalty.
+    inner: int  # Steps of each denoising.
+
+
+@routine
+def _dot(a: Singles, b: Singles) -> float:
+    sums = splat(0.0)
+    for i in range(0, a.size, LANES):
+        sums += load(a, i) * load(b, i)
+    return total(sums)
+
+
+@routine
+def _add(a: Singles, factor: float, b: Singles, out: Singles) -> None:
+    for i in range(0, out.size, LANES):
+        store(out, i, load(a, i) + splat(factor) * load(b, i))
+
+
+@kernel
+def relevel(images: Images, image: Singles, slope: Singles) -> None:
+    """Add the constant that fits best to `image`, and update its gradient.
+
+    A constant costs no penalty, and is the direction in which the misfit curves most. Solving for
+    it exactly lets every other direction take a step about twice as long.
+    """
+    shift = -_dot(slope, images.ones) / _dot(images.level, images.ones)
+    _add(image, shift, images.ones, image)
+    _add(slope, shift, images.level, slope)
+
+
+@routine
+def _twist_trial(penalty: Variation, images: Images, step: Step, streak: int) -> float:
+    current, previous, slope, _, trial, _, denoised, _, _ = images
+    _add(current, -step.length, slope, trial)
+    denoise(penalty, trial, step.mu * step.length, step.inner, denoised)
+    if streak == 0:
+        alpha = beta = 1.0
+    elif step.alpha > 0:
+        alpha, beta = step.alpha, step.beta
+    else:
+        # The best α and β approach 2 and 4 as conditioning worsens, which a long streak suggests.
+        alpha = 1 + streak / (streak + 3)
+        beta = 1.4 * alpha
+    squares = splat(0.0)
+    for i in range(0, current.size, LANES):
+        here = load(current, i)
+        plain, inertia = load(denoised, i) - here, here - load(previous, i)
+        store(trial, i, here + splat(alpha - 1) * inertia + splat(beta) * plain)
+        squares += plain * plain
+    return total(squares)
+
+
+@routine
+def _fista_trial(penalty: Variation, images: Images, step: Step, streak: int) -> float:
+    current, previous, slope, previous_slope, trial, noisy, ahead, _, _ = images
+    momentum = splat(streak / (streak + 3))
+    for i in range(0, current.size, LANES):
+        point = load(current, i) + momentum * (load(current, i) - load(previous, i))
+        # The gradient is linear, so it extrapolates as the point does.
+        pull = load(slope, i) + momentum * (load(slope, i) - load(previous_slope, i))
+        store(ahead, i, point)
+        store(noisy, i, point - splat(step.length) * pull)
+    denoise(penalty, noisy, step.mu * step.length, step.inner, trial)
+    _add(ahead, -1.0, trial, ahead)
+    return _dot(ahead, ahead)
+
+
+@kernel
+def iterate(
+    misfit: Misfit, penalty: Variation, images: Images, step: Step, streak: int, count: int
+) -> tuple[float, float, int]:
+    """Take `count` steps; `streak` is the number in a row that have been accepted.
+
+    Returns
+    -------
+    change
+        In the objective.
+    gap
+        The most that an exact plain step could gain: what the last one promised, plus the duality
+        gap that its denoising left. It is 0 at the minimum alone.
+    streak
+        For the next call.
+    """
+    current, previous, slope, previous_slope, trial, trial_slope, _, _, _ = images
+    variation, _ = measure(penalty, current)
+    change = squares = 0.0
+    for _ in range(count):
+        if step.fista:
+            squares = _fista_trial(penalty, images, step, streak)
+        else:
+            squares = _twist_trial(penalty, images, step, streak)
+        gradient(misfit, trial, trial_slope)
+        relevel(images, trial, trial_slope)
+        trial_variation, slack = measure(penalty, trial)
+        # The trapezoid rule is exact for a quadratic, and loses no digits to cancellation.
+        work = splat(0.0)
+        for i in range(0, current.size, LANES):
+            work += (load(trial, i) - load(current, i)) * (load(trial_slope, i) + load(slope, i))
+        rise = total(work) / 2 + step.mu * (trial_variation - variation)
+        # Without leeway, the jitter of the denoising keeps momentum from building up. FISTA's
+        # trial is the denoised image itself, so its jitter is known. TwIST amplifies its own.
+        leeway = step.leeway * variation
+        if step.fista:
+            leeway = leeway / 10 + min(slack, 1e-3 * variation)
+        if not rise <= step.mu * leeway:
+            streak = 0
+            continue
+        for i in range(0, current.size, LANES):
+            store(previous, i, load(current, i))
+            store(previous_slope, i, load(slope, i))
+            store(current, i, load(trial, i))
+            store(slope, i, load(trial_slope, i))
+        variation = trial_variation
+        change += rise
+        streak += 1
+    return change, squares / (2 * step.length) + step.mu * measure(penalty, current)[1], streak

@@ -1,0 +1,57 @@
+"""Between spline profiles and the observed points."""
+
+from typing import NamedTuple
+
+from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.kernels.jit import kernel, routine
+
+DIAGONALS = 7  # Two cubic B-splines overlap when they are at most three cells apart.
+
+
+class Samples(NamedTuple):
+    """Where each point lies on the profiles."""
+
+    cell: Ints  # The first of its four cells, in order of velocity; −1 if the map cannot reach it.
+    fraction: Singles  # How far it lies past the second.
+    slot: Ints  # For each cell, its place in the profiles.
+
+
+@routine
+def _cubic(fraction: float) -> tuple[float, float, float, float]:
+    t, u = 1.0 * fraction, 1.0 - fraction
+    return u * u * u / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - u * u * (1 - u / 2), t * t * t / 6
+
+
+@kernel
+def sample(samples: Samples, profiles: Singles, values: Floats) -> None:
+    """Add the value of the profiles at each point to `values`."""
+    cell, fraction, slot = samples
+    for point in range(cell.size):
+        if cell[point] >= 0:
+            spline = _cubic(fraction[point])
+            for k in range(4):
+                values[point] += spline[k] * profiles[slot[cell[point] + k]]
+
+
+@kernel
+def deposit(samples: Samples, values: Floats, profiles: Singles) -> None:
+    """Add the adjoint of `sample` to `profiles`."""
+    cell, fraction, slot = samples
+    for point in range(cell.size):
+        if cell[point] >= 0:
+            spline = _cubic(fraction[point])
+            for k in range(4):
+                profiles[slot[cell[point] + k]] += spline[k] * values[point]
+
+
+@kernel
+def accumulate_band(samples: Samples, weights: Floats, band: Singles) -> None:
+    """Add Sᵀ W S to ``band[diagonal, slot]``, where S is `sample`."""
+    cell, fraction, slot = samples
+    for point in range(cell.size):
+        if cell[point] >= 0 and weights[point] != 0:
+            spline = _cubic(fraction[point])
+            for j in range(4):
+                row = slot[cell[point] + j]
+                for k in range(4):
+                    band[DIAGONALS // 2 + k - j, row] += weights[point] * spline[j] * spline[k]

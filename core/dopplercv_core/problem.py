@@ -1,0 +1,178 @@
+"""A trail and its settings, checked against each other and made ready to fit."""
+
+import dataclasses
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.errors import InputError
+from dopplercv_core.folds import assign_folds
+from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
+from dopplercv_core.settings import FWHM_PER_SIGMA, Settings
+from dopplercv_core.trail import Trail
+
+MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """What every fit of a job shares.
+
+    Attributes
+    ----------
+    settings
+        With `sigma` and `vmax` filled in.
+    flux
+        In units of `scale`, so that no fit depends on the unit of the data; 0 where not in use.
+    weights
+        Of mean 1 over the points in use, and 0 elsewhere.
+    fold
+        The fold of each point, or None when λ is given.
+    warnings
+        About settings that had to be changed.
+    """
+
+    trail: Trail
+    settings: Settings
+    sigma: float
+    vmax: float
+    used: Bools
+    flux: Floats
+    scale: float
+    weights: Floats
+    fold: Ints | None
+    warnings: tuple[str, ...]
+
+    @property
+    def response_key(self) -> str:
+        """A name for the response: problems with the same name can share one."""
+        sha = hashlib.sha256(
+            repr((self.settings.size, self.settings.gamma, self.vmax, self.sigma)).encode()
+        )
+        for array in (self.trail.velocity, self.trail.spectrum, self.trail.phases):
+            sha.update(array.data)
+        return sha.hexdigest()
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the problem holds, with its trail."""
+        values = (*vars(self).values(), *vars(self.trail).values())
+        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
+
+
+def prepare(trail: Trail, settings: Settings) -> Problem:
+    """Return the problem, or raise an `InputError` that says why there can be no map."""
+    if not isinstance(trail, Trail):
+        raise InputError(f"the data must be a Trail, as `read` returns, not {type(trail).__name__}")
+    try:
+        return _prepare(trail, settings)
+    except InputError as error:
+        raise InputError(f"{trail.name}: {error}" if trail.name else str(error)) from None
+
+
+def _prepare(trail: Trail, settings: Settings) -> Problem:
+    velocity = trail.velocity - settings.gamma
+    _check_shape(trail, velocity, settings)
+    used = _unmasked(trail, velocity, settings)
+    reach = velocity[used].max()
+    vmax = settings.vmax or float((reach if reach > 0 else -velocity[used].min()) / math.sqrt(2))
+    sigma, warnings = _resolution(trail, settings, vmax)
+    _check_overlap(trail, velocity, used, vmax, sigma)
+    flux, scale = _normalise(trail, used)
+    return Problem(
+        trail=trail,
+        settings=dataclasses.replace(settings, sigma=sigma, fwhm=None, vmax=vmax),
+        sigma=sigma,
+        vmax=vmax,
+        used=used,
+        flux=flux,
+        scale=scale,
+        weights=_weights(trail, used),
+        fold=assign_folds(trail, used, settings) if settings.lam is None else None,
+        warnings=warnings,
+    )
+
+
+def _check_shape(trail: Trail, velocity: Floats, settings: Settings) -> None:
+    if not velocity.min() < 0 < velocity.max():
+        low, high = trail.velocity.min(), trail.velocity.max()
+        raise InputError(
+            f"the velocities run from {low:g} to {high:g} and do not span gamma = "
+            f"{settings.gamma:g} km/s"
+            + ("; are they wavelengths?" if low > 0 else "; are the columns in the right order?")
+        )
+    spectra = trail.phases.size
+    if spectra < 2:
+        raise InputError("all points have the same phase; a map needs spectra at several phases")
+    if 2 * spectra > len(trail):
+        raise InputError(
+            f"the {len(trail):,} points have {spectra:,} different phases; all points of a "
+            "spectrum must have the same phase, so are the columns in the right order?"
+        )
+    if spectra * settings.size > MAX_SPECTRA_TIMES_SIZE:
+        raise InputError(
+            f"{spectra:,} spectra × size {settings.size} is over the limit of "
+            f"{MAX_SPECTRA_TIMES_SIZE:,}"
+        )
+
+
+def _unmasked(trail: Trail, velocity: Floats, settings: Settings) -> Bools:
+    used = ~trail.mask
+    for low, high in settings.mask_velocity:
+        used &= (velocity < low) | (velocity > high)
+    for low, high in settings.mask_phase:
+        width = high - low if high > low else (high - low) % 1
+        # The margin keeps a phase that equals an end inside, whichever way the sums round.
+        used &= ((trail.phases - low + 1e-9) % 1 > width + 2e-9)[trail.spectrum]
+    if np.count_nonzero(np.bincount(trail.spectrum[used]) > 1) < 2:
+        raise InputError("the masks leave fewer than two spectra")
+    return used
+
+
+def _resolution(trail: Trail, settings: Settings, vmax: float) -> tuple[float, tuple[str, ...]]:
+    sigma = settings.fwhm / FWHM_PER_SIGMA if settings.fwhm else settings.sigma or trail.sigma
+    if sigma is None:
+        raise InputError("the data do not state their resolution: give sigma or fwhm, in km/s")
+    if sigma > vmax:
+        raise InputError(
+            f"sigma = {sigma:g} km/s is wider than the map, which reaches {vmax:g} km/s; "
+            "are the velocities in km/s?"
+        )
+    pixel = 2 * vmax / (settings.size - 1)
+    if sigma >= MIN_SIGMA * pixel:
+        return sigma, ()
+    enough = math.ceil(2 * vmax * MIN_SIGMA / sigma) + 1
+    return MIN_SIGMA * pixel, (
+        f"sigma was widened from {sigma:.4g} to {MIN_SIGMA * pixel:.4g} km/s, because the map's "
+        f"pixels are {pixel:.4g} km/s wide. A size of {enough} or more would keep it.",
+    )
+
+
+def _check_overlap(trail: Trail, velocity: Floats, used: Bools, vmax: float, sigma: float) -> None:
+    reached = used & (np.abs(velocity) <= vmax + 2 * sigma)
+    if np.unique(trail.spectrum[reached]).size < 2:
+        raise InputError(f"too few points in use lie within the map's ±{vmax:g} km/s")
+
+
+def _normalise(trail: Trail, used: Bools) -> tuple[Floats, float]:
+    flux = np.where(used, trail.flux, 0.0)
+    peak = float(np.abs(flux).max())
+    if peak == 0:
+        raise InputError("the flux is 0 at every point in use")
+    if not 1e-100 < peak < 1e100:  # Its square must be a number.
+        raise InputError(f"the flux peaks at {peak:g}; rescale it to between 1e-100 and 1e100")
+    scale = float(np.sqrt(np.mean(flux[used] ** 2)))
+    # Rounding removes the last-digit differences that a change of unit leaves.
+    return (flux / scale).astype(np.float32).astype(np.float64), scale
+
+
+def _weights(trail: Trail, used: Bools) -> Floats:
+    weights = used.astype(np.float64)
+    if trail.error is not None:
+        error = trail.error[used]
+        relative = np.maximum(error.min() / error, 1e-15) ** 2
+        weights[used] = (relative / relative.mean()).astype(np.float32)
+    return weights

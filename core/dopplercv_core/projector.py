@@ -1,0 +1,210 @@
+"""The blurred projections of a map at a set of phases, as cubic splines in velocity.
+
+Each phase has its own velocity grid, whose step divides the projected distance between neighbours
+in a row of the map. All pixels of a row then share four spline weights, so a projection is a sum
+of shifted rows, which vector instructions add at full speed. Columns take the place of rows where
+they lie nearer to the line of sight. A grid with m cells for each pixel is stored as m combs, each
+holding every m-th cell, so that those shifted rows stay contiguous.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.kernels.projection import BLOCK, Projection, Scratch, ShiftedSums
+from dopplercv_core.kernels.sampling import DIAGONALS, Samples
+
+_MAX_STEP = 0.5  # In σ. The error of the splines grows as its fourth power.
+_REACH = 4.4  # In σ: where the Gaussian is cut, at 6e-5 of its peak.
+_TAPS = np.arange(4)
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class _View:
+    """The velocity grid of one phase. Cell j lies at ``origin + j * step``."""
+
+    transposed: bool
+    origin: float
+    step: float  # Negative where the velocity falls along a row.
+    combs: int
+    length: int  # Of a comb, in whole blocks.
+    radius: int  # Of the blur, in cells.
+    rows: Floats  # The position of each row's first pixel, in cells.
+
+    @classmethod
+    def at(cls, phase: float, size: int, vmax: float, sigma: float) -> "_View":
+        along, across = -np.cos(2 * np.pi * (phase % 1)), np.sin(2 * np.pi * (phase % 1))
+        transposed = bool(abs(across) > abs(along))
+        if transposed:
+            along, across = across, along
+        pixel = 2 * vmax / (size - 1)
+        combs = int(np.ceil(abs(along) * pixel / (_MAX_STEP * sigma)))
+        step = along * pixel / combs
+        radius = int(np.ceil(_REACH * sigma / abs(step)))
+        starts = (across * np.linspace(-vmax, vmax, size) - along * vmax) / step
+        # The blur of one comb must not reach the occupied cells of the next.
+        padding = radius + combs + 4
+        rows = starts - starts.min() + padding
+        cells = rows.max() + (size - 1) * combs + padding
+        length = BLOCK * int(np.ceil(cells / combs / BLOCK))
+        return cls(transposed, (starts.min() - padding) * step, step, combs, length, radius, rows)
+
+    @property
+    def cells(self) -> int:
+        return self.combs * self.length
+
+    def slot(self, cell: Indices) -> Indices:
+        """Return where cells are stored, counted from the start of this view."""
+        return cell % self.combs * self.length + cell // self.combs
+
+    def spline(self) -> tuple[Indices, Floats]:
+        """Return the four cells, and weights, that the first pixel of each row is spread onto."""
+        cells = np.floor(self.rows).astype(np.int64)[:, np.newaxis] - 1 + _TAPS
+        distance = np.abs(cells - self.rows[:, np.newaxis])
+        weights = ((2 - distance) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+        return cells, weights
+
+    def blur(self, sigma: float) -> tuple[Indices, Floats]:
+        """Return the filter that, between two cubic splines, makes the unit-area Gaussian."""
+        lags = np.arange(-self.radius, self.radius + 1)
+        width = np.sqrt(sigma**2 - 2 * self.step**2 / 3)
+        z = lags * self.step / width
+        kurtosis = (self.step / width) ** 4 * (z**4 - 6 * z**2 + 3) / 360
+        return lags, np.exp(-(z**2) / 2) * (1 + kurtosis) / (width * np.sqrt(2 * np.pi))
+
+
+class _SumsBuilder:
+    """Collects runs of blocks that draw on one list of taps."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[NDArray[Any], ...]] = []
+        self._taps = 0
+
+    def add(self, base: Indices, offset: Indices, weight: Floats, *span: Indices) -> None:
+        """Add blocks that use all the taps, or each those from ``span[0]`` to ``span[1]``."""
+        first, last = span or (np.zeros_like(base), np.full_like(base, offset.size))
+        indices = (first + self._taps, last + self._taps, base, offset)
+        self._parts.append((*(i.astype(np.int32) for i in indices), weight.astype(np.float32)))
+        self._taps += offset.size
+
+    def build(self) -> ShiftedSums:
+        return ShiftedSums(*map(np.concatenate, zip(*self._parts, strict=True)))
+
+
+class Projector:
+    """The tables that project a `size` × `size` map at each phase, blurred by `sigma`.
+
+    Attributes
+    ----------
+    tables
+        What the kernels take.
+    cells
+        The length of an array of profiles.
+    neighbours
+        For each block of the profiles, where the cells 3 below to 3 above its own are stored.
+    """
+
+    def __init__(self, phases: Floats, size: int, vmax: float, sigma: float) -> None:
+        views = [_View.at(phase, size, vmax, sigma) for phase in phases]
+        margin = BLOCK * (max(view.radius for view in views) // BLOCK + 1)
+        starts = margin + np.cumsum([0] + [view.cells for view in views])
+        stride = BLOCK * (-(-size // BLOCK) + 1)
+        placed = list(zip(views, starts[:-1].tolist(), strict=True))
+        self.cells = int(starts[-1]) + margin
+        self.tables = Projection(
+            size,
+            stride,
+            margin,
+            _spread(views, size, stride),
+            _blur(placed, sigma),
+            _gather(placed, size, stride),
+        )
+        self.neighbours = _neighbours(placed)
+        slots = [start + view.slot(np.arange(view.cells)) for view, start in placed]
+        self._slot = np.concatenate(slots, dtype=np.int32)
+        self._bounds = starts - margin
+        self._origin = np.array([view.origin for view in views])
+        self._step = np.array([view.step for view in views])
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the tables hold."""
+        sums = (*self.tables.spread, *self.tables.blur, *self.tables.gather)
+        return sum(array.nbytes for array in (*sums, self.neighbours, self._slot))
+
+    def locate(self, view: Ints, velocity: Floats) -> Samples:
+        """Return where points, each at a velocity in one of the views, lie on the profiles."""
+        position = (velocity - self._origin[view]) / self._step[view]
+        whole = np.floor(position)
+        inside = (whole >= 1) & (whole < np.diff(self._bounds)[view] - 2)
+        cell = np.where(inside, whole - 1 + self._bounds[view], -1).astype(np.int32)
+        return Samples(cell, (position - whole).astype(np.float32), self._slot)
+
+    def scratch(self) -> Scratch:
+        """Return new buffers, for one thread."""
+        sheet = 2 * self.tables.size * self.tables.stride + 2 * BLOCK
+        return Scratch(zeros(sheet), zeros(sheet), zeros(self.cells), zeros(self.cells))
+
+
+def zeros(count: int) -> Singles:
+    """Return zeros that start on a cache line, which vector loads are faster for."""
+    buffer = np.zeros(count + 16, dtype=np.float32)
+    skip = -buffer.ctypes.data % 64 // 4
+    return buffer[skip : skip + count]
+
+
+def _spread(views: list[_View], size: int, stride: int) -> ShiftedSums:
+    builder = _SumsBuilder()
+    for view in views:
+        cells, weights = view.spline()
+        blocks = np.arange(0, view.length, BLOCK)
+        for comb in range(view.combs):
+            row, tap = np.nonzero(cells % view.combs == comb)
+            shift = cells[row, tap] // view.combs
+            order = np.argsort(shift, kind="stable")
+            row, tap, shift = row[order], tap[order], shift[order]
+            offset = BLOCK + (row + size * view.transposed) * stride - shift
+            # Only the rows that overlap a block are added to it.
+            first = np.searchsorted(shift, blocks - size, side="right")
+            last = np.searchsorted(shift, blocks + BLOCK)
+            builder.add(blocks, offset, weights[row, tap], first, last)
+    return builder.build()
+
+
+def _blur(placed: list[tuple[_View, int]], sigma: float) -> ShiftedSums:
+    builder = _SumsBuilder()
+    for view, start in placed:
+        lags, weights = view.blur(sigma)
+        for comb in range(view.combs):
+            builder.add(start + np.arange(0, view.length, BLOCK), view.slot(comb + lags), weights)
+    return builder.build()
+
+
+def _gather(placed: list[tuple[_View, int]], size: int, stride: int) -> ShiftedSums:
+    builder = _SumsBuilder()
+    blocks = np.arange(0, stride - BLOCK, BLOCK)
+    for transposed in (False, True):
+        group = [(view, start) for view, start in placed if view.transposed == transposed]
+        offset = np.empty((size, len(group), 4), dtype=np.int64)
+        weight = np.empty((size, len(group), 4))
+        for index, (view, start) in enumerate(group):
+            cells, weight[:, index] = view.spline()
+            offset[:, index] = start + view.slot(cells)
+        for row in range(size):
+            builder.add(blocks, offset[row].ravel(), weight[row].ravel())
+    return builder.build()
+
+
+def _neighbours(placed: list[tuple[_View, int]]) -> Ints:
+    lags = np.arange(DIAGONALS) - DIAGONALS // 2
+    runs = [
+        start + np.arange(0, view.length, BLOCK)[:, np.newaxis] + view.slot(comb + lags)
+        for view, start in placed
+        for comb in range(view.combs)
+    ]
+    return np.concatenate(runs, dtype=np.int32)

@@ -1,0 +1,37 @@
+"""The options of a simulated observation."""
+
+from dataclasses import dataclass
+
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Choice, Integer, Real
+from dopplercv_core.limits import MAX_POINTS, MAX_SPECTRA, SPEED_OF_LIGHT
+from dopplercv_core.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(Options):
+    """The keywords of `simulate`."""
+
+    scene: str = option(
+        "disc-spot",
+        Choice(("disc-spot", "disc", "smooth-disc", "spots", "spiral")),
+        "",
+        "The true map.",
+    )
+    spectra: int = option(24, Integer(2, MAX_SPECTRA), "", "Spectra, spread evenly over one orbit.")
+    points: int = option(81, Integer(3, MAX_POINTS), "", "Points in each, over ±2000 km/s.")
+    sigma: float = option(
+        100.0, Real(4, 1000, "km/s"), "", "Standard deviation of the instrumental Gaussian."
+    )
+    gamma: float = option(
+        0.0, Real(-SPEED_OF_LIGHT / 2, SPEED_OF_LIGHT / 2, "km/s"), "", "Systemic velocity."
+    )
+    noise: float = option(0.02, Real(), "", "Standard deviation of the noise, over the peak flux.")
+    seed: int = option(0, Integer(0, 2**32 - 1), "", "Seed of the noise.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.noise < 0:
+            raise InputError(f"noise must be 0 or more, not {self.noise:g}")
+        if (total := self.spectra * self.points) > MAX_POINTS:
+            raise InputError(f"{total:,} points are over the limit of {MAX_POINTS:,}")

@@ -1,0 +1,70 @@
+"""Artificial Doppler maps after section 3.1 of Uemura et al., as functions of velocity.
+
+Intensities are those of a pixel of that paper's 64 × 64 maps. The positions are this project's.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats
+
+EXTENT = 2000 / np.sqrt(2)  # km/s. Every scene is dark beyond it.
+
+_PAPER_PIXEL = 2 * EXTENT / 63
+_FINE_PIXEL = 7.0  # km/s
+
+
+def _spots(vx: Floats, vy: Floats) -> Floats:
+    gaussian = 10 * _gaussian(vx + 450, vy + 450, 110)
+    return gaussian + 5 * _flat(vx + 450, vy - 500, 160) + 3 * _flat(vx - 500, vy - 450, 280)
+
+
+def _disc(vx: Floats, vy: Floats) -> Floats:
+    speed = np.hypot(vx, vy + 100)
+    return np.where(
+        (speed > 450) & (speed < 1000), 2 * (450 / np.maximum(speed, 450)) ** (2 / 3), 0
+    )
+
+
+def _disc_spot(vx: Floats, vy: Floats) -> Floats:
+    return _disc(vx, vy) + 5 * _flat(vx + 600, vy - 450, 150)
+
+
+def _smooth_disc(vx: Floats, vy: Floats) -> Floats:
+    ring = 2 * np.exp(-(np.log((np.hypot(vx, vy + 100) + 1) / 620) ** 2) / (2 * 0.26**2))
+    return ring + 5 * _gaussian(vx + 600, vy - 450, 120) + 6 * _gaussian(vx, vy - 300, 70)
+
+
+def _spiral(vx: Floats, vy: Floats) -> Floats:
+    speed, angle = np.hypot(vx, vy), np.arctan2(vy, vx)
+    along = angle % np.pi / (0.85 * np.pi)
+    arm = (along < 1) & (np.abs(speed - (500 + 450 * along)) < 130 - 70 * along)
+    return np.where(arm, np.where(angle > 0, 4.0, 6 * np.exp(-1.5 * along)), 0)
+
+
+SCENES: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "disc-spot": _disc_spot,
+    "disc": _disc,
+    "smooth-disc": _smooth_disc,
+    "spots": _spots,
+    "spiral": _spiral,
+}
+
+
+def render(scene: str, size: int, vmax: float) -> Floats:
+    """Return a scene summed over each pixel of a map, ``[vy, vx]``, so that flux is conserved."""
+    pixel = 2 * vmax / (size - 1)
+    split = int(np.ceil(pixel / _FINE_PIXEL))
+    axis = -vmax - pixel / 2 + (np.arange(size * split) + 0.5) * pixel / split
+    fine = SCENES[scene](*np.meshgrid(axis, axis))
+    mean = fine.reshape(size, split, size, split).mean(axis=(1, 3))
+    return np.asarray(mean * (pixel / _PAPER_PIXEL) ** 2)
+
+
+def _gaussian(dx: Floats, dy: Floats, width: float) -> Floats:
+    return np.asarray(np.exp(-(dx**2 + dy**2) / (2 * width**2)))
+
+
+def _flat(dx: Floats, dy: Floats, radius: float) -> Floats:
+    return np.asarray(np.hypot(dx, dy) < radius, dtype=np.float64)
