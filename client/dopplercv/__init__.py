@@ -1,0 +1,54 @@
+"""Doppler tomography of binary stars, with the weight of the penalty chosen by cross-validation.
+
+>>> import dopplercv as dcv
+>>> result = dcv.reconstruct(dcv.read("halpha.dat"), sigma=100)  # doctest: +SKIP
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dopplercv_core import __version__
+
+if TYPE_CHECKING:
+    from dopplercv.local import reconstruct, simulate
+    from dopplercv.reading import read
+    from dopplercv.result import Result, load
+    from dopplercv_core.errors import CancelledError, DopplerError, InputError
+    from dopplercv_core.trail import Trail
+
+__all__ = [
+    "CancelledError",
+    "DopplerError",
+    "InputError",
+    "Result",
+    "Trail",
+    "__version__",
+    "load",
+    "read",
+    "reconstruct",
+    "simulate",
+]
+
+# Names are imported on first use, so that the command starts without NumPy and Numba.
+_HOMES = {
+    "CancelledError": "dopplercv_core.errors",
+    "DopplerError": "dopplercv_core.errors",
+    "InputError": "dopplercv_core.errors",
+    "Result": "dopplercv.result",
+    "Trail": "dopplercv_core.trail",
+    "load": "dopplercv.result",
+    "read": "dopplercv.reading",
+    "reconstruct": "dopplercv.local",
+    "simulate": "dopplercv.local",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

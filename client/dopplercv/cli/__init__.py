@@ -1,0 +1,51 @@
+"""The ``dopplercv`` command.
+
+NumPy and the rest are imported inside each command, so that help and usage errors come at once.
+"""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from dopplercv.cli import console
+from dopplercv.cli.mapping import demo, map_command, plot
+from dopplercv.cli.simulate import simulate
+from dopplercv_core import __version__
+from dopplercv_core.errors import DopplerError, InputError
+
+
+@click.group(
+    commands=[map_command, demo, simulate, plot],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="dopplercv")
+def dopplercv() -> None:
+    """Doppler tomography, with the weight of the penalty chosen by cross-validation."""
+
+
+def main() -> NoReturn:
+    """Run the command. The exit status is 0 when done, 2 for bad input or usage, and else 1."""
+    console.show_log()
+    try:
+        status = dopplercv.main(prog_name="dopplercv", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.ClickException as error:
+        status = _fail(error.format_message(), error.exit_code)
+    except DopplerError as error:
+        status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        status = _fail("out of memory; try a smaller --size or fewer --threads", 1)
+    except (click.Abort, KeyboardInterrupt):
+        console.say("Interrupted.")
+        sys.stdout.flush()
+        os._exit(130)  # A normal exit would wait for a thread that is compiling.
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    console.say(f"error: {message}")
+    return status

@@ -1,0 +1,84 @@
+"""Command-line flags, made from the declarations of options."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from dopplercv.output import check_writable, figure_format
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Choice, Integer, LogGrid, Ranges
+from dopplercv_core.options import Option, Options
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)
+
+threads_flag = click.option(
+    "--threads", type=int, metavar="N", help="Threads to fit on. By default, one for each core."
+)
+plot_flag = click.option(
+    "--plot", "figure", type=PATH, metavar="FIG", help="Also draw a figure: .png, .pdf or .svg."
+)
+
+
+def flags_of(options: type[Options]) -> Callable[[Command], Command]:
+    """Give a command one flag for each declared option. Those not given arrive as None."""
+
+    def decorate(command: Command) -> Command:
+        for declared in reversed(options.declared()):
+            command = _flag(declared)(command)
+        return command
+
+    return decorate
+
+
+def given(options: type[Options], values: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of one set of options that the user gave, checked together."""
+    names = [declared.name for declared in options.declared()]
+    keywords = {name: values[name] for name in names if values[name] is not None}
+    options(**keywords)
+    return keywords
+
+
+def check_outputs(
+    files: Iterable[Path | None], figure: Path | None, inputs: Iterable[Path]
+) -> None:
+    """Refuse, before any work, outputs that cannot be written or that would destroy another file."""
+    if figure is not None:
+        figure_format(figure)
+    taken = {path.resolve(): "an input" for path in inputs}
+    for path in (*files, figure):
+        if path is not None:
+            check_writable(path)
+            if path.resolve() in taken:
+                raise InputError(f"cannot write {path}: it is also {taken[path.resolve()]}")
+            taken[path.resolve()] = "another output"
+
+
+def _flag(declared: Option) -> Callable[[Command], Command]:
+    kind = declared.kind
+    unit = getattr(kind, "unit", "")
+    shape: dict[str, Any] = {"metavar": {"km/s": "KMS", "d": "DAYS"}.get(unit, "X")}
+    match kind:
+        case Choice():
+            shape = {"metavar": "|".join(kind.words)}
+        case Integer():
+            shape = {"metavar": "N"}
+        case Ranges():
+            shape = {"metavar": "LO HI", "nargs": 2, "multiple": True}
+        case LogGrid():
+            shape = {"metavar": "MIN MAX COUNT", "nargs": 3}
+
+    def parse(context: click.Context, parameter: click.Parameter, words: Any) -> Any:
+        return None if words in (None, ()) else declared.parse(_joined(words))
+
+    text = declared.help + " May be repeated." * shape.get("multiple", False)
+    if declared.default not in (None, ()):
+        text += f"  [default: {kind.format(declared.default).removesuffix('.0')}]"
+    return click.option(f"--{declared.flag}", declared.name, callback=parse, help=text, **shape)
+
+
+def _joined(words: Any) -> str:
+    return words if isinstance(words, str) else " ".join(map(_joined, words))

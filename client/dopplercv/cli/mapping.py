@@ -1,0 +1,111 @@
+"""The commands that make or draw one map."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+import dopplercv as dcv
+from dopplercv.cli.console import progress_bar, say
+from dopplercv.cli.flags import PATH, check_outputs, flags_of, given, plot_flag, threads_flag
+from dopplercv.cli.summary import report
+from dopplercv.output import make_folder
+from dopplercv_core.settings import Settings
+
+export_flag = click.option(
+    "--export", type=PATH, metavar="DIR", help="Also write the DTTVM program's two text files here."
+)
+
+
+@click.command("map")
+@click.argument("source", type=PATH, metavar="INPUT")
+@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.fits", help="The result.")
+@plot_flag
+@export_flag
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@threads_flag
+@flags_of(Settings)
+def map_command(
+    source: Path,
+    output: Path,
+    figure: Path | None,
+    export: Path | None,
+    as_json: bool,
+    threads: int | None,
+    **values: Any,
+) -> None:
+    """Make a cross-validated Doppler map.
+
+    INPUT is a table of velocity (km/s), flux above the continuum, phase, and perhaps error.
+    """
+    started = time.perf_counter()
+    settings = given(Settings, values)
+    check_outputs([output, *_export_paths(export, source.stem)], figure, [source])
+    trail = dcv.read(source)
+    with progress_bar() as advance:
+        result = dcv.reconstruct(trail, progress=advance, threads=threads, **settings)
+    result.write(output)
+    written = [output, *_draw_and_export(result, figure, export, source.stem)]
+    report(result, written, time.perf_counter() - started, as_json)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    default="dopplercv-demo",
+    metavar="DIR",
+    show_default=True,
+    help="The folder to write in.",
+)
+def demo(output: Path) -> None:
+    """Simulate a disc with a bright spot, map it and draw the figure."""
+    from dopplercv.textfiles import write_table
+
+    table, result, figure = (make_folder(output) / f"demo.{end}" for end in ("dat", "fits", "png"))
+    write_table(dcv.simulate(), table)
+    say(f"Simulated {table}. Running: dopplercv map {table} -o {result} --plot {figure}")
+    with map_command.make_context(
+        "map", ["-o", str(result), "--plot", str(figure), "--", str(table)]
+    ) as inner:
+        map_command.invoke(inner)
+
+
+@click.command()
+@click.argument("source", type=PATH, metavar="RESULT.fits")
+@click.option(
+    "-o",
+    "--output",
+    "figure",
+    type=PATH,
+    metavar="FIG",
+    help="A .png, .pdf or .svg file. By default, RESULT.png.",
+)
+@export_flag
+def plot(source: Path, figure: Path | None, export: Path | None) -> None:
+    """Draw the figure of a result file."""
+    result = dcv.load(source)
+    figure = figure or source.with_suffix(".png")
+    check_outputs(_export_paths(export, source.stem), figure, [source])
+    for path in _draw_and_export(result, figure, export, source.stem):
+        print(path)
+
+
+def _export_paths(folder: Path | None, stem: str) -> tuple[Path, ...]:
+    from dopplercv.textfiles import dttvm_paths
+
+    return () if folder is None else dttvm_paths(make_folder(folder), stem)
+
+
+def _draw_and_export(
+    result: "dcv.Result", figure: Path | None, export: Path | None, stem: str
+) -> list[Path]:
+    written: list[Path] = []
+    if figure is not None:
+        result.plot(figure)
+        written.append(figure)
+    if export is not None:
+        written.extend(result.export(export, stem))
+    return written

@@ -1,0 +1,79 @@
+"""What the command says about a result."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dopplercv.cli.console import say
+from dopplercv.words import printable
+
+if TYPE_CHECKING:
+    from dopplercv.result import Result
+
+
+def report(result: "Result", written: Sequence[Path], seconds: float, as_json: bool) -> None:
+    """Print the summary on standard output, and the warnings on standard error."""
+    if as_json:
+        files = [str(path) for path in written]
+        print(json.dumps({**facts(result), "seconds": seconds, "files": files}, indent=2))
+    else:
+        rows = [*_rows(result), ("Wrote", f"{', '.join(map(str, written))} in {seconds:.1f} s")]
+        print_rows(rows)
+    for warning in result.warnings:
+        say(f"warning: {warning}")
+
+
+def print_rows(rows: Sequence[tuple[str, str]]) -> None:
+    """Print labelled lines."""
+    print("\n".join(f"{label:<8}{printable(text)}" for label, text in rows), flush=True)
+
+
+def facts(result: "Result") -> dict[str, Any]:
+    """Return the figures of a result, ready for JSON."""
+    cv, settings = result.cv, result.settings
+    chosen = cv.index(settings.rule) if cv else 0
+    return {
+        "name": result.trail.name,
+        "spectra": int(result.trail.phases.size),
+        "points": int(result.used.sum()),
+        "size": settings.size,
+        "vmax": settings.vmax,
+        "sigma": settings.sigma,
+        "gamma": settings.gamma,
+        "lambda": result.lam,
+        "lambda_min": cv and cv.lambda_min,
+        "lambda_1se": cv and cv.lambda_1se,
+        "mse": cv and float(cv.mse[chosen]),
+        "se": cv and float(cv.se[chosen]),
+        "rms": result.rms,
+        "objective": result.objective,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        "notes": list(result.trail.notes),
+        "warnings": list(result.warnings),
+    }
+
+
+def _rows(result: "Result") -> list[tuple[str, str]]:
+    f, settings = facts(result), result.settings
+    weight = f"{result.lam:.3g}, as given"
+    if result.cv is not None:
+        rule = "by the one-standard-error rule" if settings.rule == "1se" else "at the minimum"
+        weight = (
+            f"{result.lam:.3g}, {rule}; E = {f['mse']:.4g} ± {f['se']:.2g}, least at "
+            f"{f['lambda_min']:.3g} ({settings.folds} {settings.split} folds × "
+            f"{result.cv.lambdas.size} weights)"
+        )
+    outcome = "converged" if result.converged else "not converged"
+    return [
+        ("Data", f"{f['name']}: {f['spectra']:,} spectra, {f['points']:,} points in use"),
+        *(("Note", note) for note in result.trail.notes),
+        (
+            "Map",
+            f"{f['size']} × {f['size']} to ±{f['vmax']:.0f} km/s, sigma {f['sigma']:.4g} km/s, "
+            f"gamma {f['gamma']:.4g} km/s",
+        ),
+        ("Lambda", weight),
+        ("Fit", f"residual RMS {f['rms']:.4g}, {outcome} in {result.iterations:,} iterations"),
+    ]

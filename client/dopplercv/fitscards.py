@@ -1,0 +1,57 @@
+"""Options and free text as FITS header cards, which hold printable ASCII alone."""
+
+import unicodedata
+from typing import Any, TypeVar
+
+from astropy.io import fits
+
+from dopplercv_core.options import Options
+
+AnyOptions = TypeVar("AnyOptions", bound=Options)
+
+_UNSET = "none"
+_SPELLINGS = str.maketrans(
+    {
+        **{"λ": "lambda", "σ": "sigma", "γ": "gamma", "α": "alpha", "β": "beta", "χ": "chi"},
+        **{"Å": "A", "±": "+/-", "×": "x", "−": "-", "–": "-"},
+    }
+)
+
+
+def ascii_text(text: str) -> str:
+    """Return the nearest text that a header can hold."""
+    letters = unicodedata.normalize("NFKD", " ".join(text.translate(_SPELLINGS).split()))
+    return "".join(c if " " <= c <= "~" else "?" for c in letters if not unicodedata.combining(c))
+
+
+def card(keyword: str, value: Any, comment: str = "") -> fits.Card:
+    """Return a card that keeps every digit of a number; Astropy's own keep 20 characters."""
+    if isinstance(value, float):
+        image = f"{keyword:8}= {repr(float(value)).upper():>20} / {comment}"
+        return fits.Card.fromstring(image[:80].removesuffix(" / "))
+    room = 47 if not isinstance(value, str) else 65 - max(len(value) + value.count("'"), 18)
+    return fits.Card(keyword, value, comment if len(comment) <= room else "")
+
+
+def option_cards(options: Options) -> list[fits.Card]:
+    """Return one card for each option."""
+    cards = []
+    for declared in options.declared():
+        value = getattr(options, declared.name)
+        if value is None or value == ():
+            value = _UNSET
+        elif not isinstance(value, float | int):
+            value = declared.kind.format(value)
+        unit = getattr(declared.kind, "unit", "")
+        cards.append(card(declared.card, value, f"[{unit}] " * bool(unit) + f"--{declared.flag}"))
+    return cards
+
+
+def options_from(header: fits.Header, kind: type[AnyOptions]) -> AnyOptions:
+    """Return the options in a header. Those newer than the file take their defaults."""
+    values = {}
+    for declared in kind.declared():
+        value = header.get(declared.card, _UNSET)
+        if value != _UNSET:
+            values[declared.name] = declared.parse(value) if isinstance(value, str) else value
+    return kind(**values)

@@ -1,0 +1,50 @@
+"""Whole figures, made of the panels."""
+
+import warnings
+
+from matplotlib.figure import Figure
+
+from dopplercv.output import PathLike, figure_format, replacing
+from dopplercv.plotting.curves import draw_curve
+from dopplercv.plotting.maps import draw_map
+from dopplercv.plotting.trails import draw_fitted_trail
+from dopplercv.words import printable
+from dopplercv_core.reconstruction import Reconstruction
+
+
+def new_figure(size: tuple[float, float], title: str, path: PathLike | None) -> Figure:
+    """Return a figure, which pyplot holds only if it is for the screen."""
+    if path is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=size, layout="constrained")
+    else:
+        figure_format(path)
+        figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(printable(title), parse_math=False, usetex=False, wrap=False)
+    return figure
+
+
+def finish(figure: Figure, path: PathLike | None) -> Figure:
+    """Save the figure, if it has a path."""
+    if path is not None:
+        with replacing(path) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Glyph .* missing")  # Drawn as a box.
+            figure.savefig(file, format=figure_format(path), dpi=160)
+    return figure
+
+
+def result_figure(result: Reconstruction, path: PathLike | None) -> Figure:
+    """Draw the map and E(λ) above the observed, model and residual trails."""
+    figure = new_figure((10, 8.6), result.trail.name, path)
+    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1))
+    if result.cv is None:
+        map_axes = top.subplots()
+    else:
+        map_axes, curve_axes = top.subplots(1, 2, width_ratios=(1.1, 1))
+        draw_curve(curve_axes, result).set_title("Cross-validation", fontsize="medium")
+    draw_map(map_axes, result).set_title(f"Doppler map, λ = {result.lam:.3g}", fontsize="medium")
+    trail_axes = bottom.subplots(1, 3, sharey=True)
+    for ax, kind in zip(trail_axes, ("observed", "model", "residual"), strict=True):
+        draw_fitted_trail(ax, result, kind).label_outer()
+    return finish(figure, path)

@@ -1,0 +1,71 @@
+"""A finished map, as users hold it."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from dopplercv.output import PathLike
+from dopplercv.textfiles import export_dttvm
+from dopplercv_core.reconstruction import Reconstruction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+# Astropy and Matplotlib take longer to import than a small job takes to run, so the methods that
+# need them import them.
+class Result(Reconstruction):
+    """A reconstruction that can be written and drawn."""
+
+    __doc__ = Reconstruction.__doc__
+
+    @classmethod
+    def of(cls, reconstruction: Reconstruction) -> Self:
+        """Wrap what the core returns."""
+        fields = dataclasses.fields(reconstruction)
+        return cls(**{field.name: getattr(reconstruction, field.name) for field in fields})
+
+    def write(self, path: PathLike) -> None:
+        """Write the result as FITS, replacing any file at `path`. `load` reads it back whole."""
+        from dopplercv.fitsfile import write_result
+
+        write_result(self, path)
+
+    def export(self, folder: PathLike, stem: str) -> tuple[Path, Path]:
+        """Write ``dopmap_<stem>.dat`` and ``trail_<stem>.dat``, as the DTTVM program does."""
+        return export_dttvm(self, folder, stem)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the map, E(λ) and the trails: into a PNG, PDF or SVG file, or else with pyplot."""
+        from dopplercv.plotting.figures import result_figure
+
+        return result_figure(self, path)
+
+    def plot_map(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the map, on the given axes or the current ones."""
+        from dopplercv.plotting import axes_or_current
+        from dopplercv.plotting.maps import draw_map
+
+        return draw_map(axes_or_current(ax), self)
+
+    def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw E(λ) with both choices of λ marked."""
+        from dopplercv.plotting import axes_or_current
+        from dopplercv.plotting.curves import draw_curve
+
+        return draw_curve(axes_or_current(ax), self)
+
+    def plot_trail(self, ax: "Axes | None" = None, *, kind: str = "observed") -> "Axes":
+        """Draw the ``"observed"``, ``"model"`` or ``"residual"`` trail, over two cycles."""
+        from dopplercv.plotting import axes_or_current
+        from dopplercv.plotting.trails import draw_fitted_trail
+
+        return draw_fitted_trail(axes_or_current(ax), self, kind)
+
+
+def load(path: PathLike) -> Result:
+    """Read a result file, of this or any earlier version."""
+    from dopplercv.fitsfile import read_result
+
+    return Result.of(read_result(path))

@@ -1,0 +1,54 @@
+"""The text files that dopplercv writes."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from dopplercv.output import PathLike, make_folder, replacing
+from dopplercv_core.errors import InputError
+from dopplercv_core.reconstruction import Reconstruction
+from dopplercv_core.trail import Trail
+
+_NUMBER = "%.10g"
+
+
+def write_table(trail: Trail, path: PathLike) -> None:
+    """Write a simulated trail as a velocity table that states its resolution."""
+    with replacing(path) as file:
+        _comment(file, f"object = {trail.name}")
+        _comment(file, f"sigma = {trail.sigma} km/s")
+        _comment(file, "velocity flux phase")
+        np.savetxt(file, np.column_stack([trail.velocity, trail.flux, trail.phase]), _NUMBER)
+
+
+def dttvm_paths(folder: PathLike, stem: str) -> tuple[Path, Path]:
+    """Return the names that the DTTVM program gives to its map and its trail."""
+    if Path(f"_{stem}").name != f"_{stem}":
+        raise InputError(f"the stem {stem!r} must be a plain name, not a path")
+    return Path(folder, f"dopmap_{stem}.dat"), Path(folder, f"trail_{stem}.dat")
+
+
+def export_dttvm(result: Reconstruction, folder: PathLike, stem: str) -> tuple[Path, Path]:
+    """Write the map, and the points in use, in the DTTVM program's layouts."""
+    map_path, trail_path = dttvm_paths(folder, stem)
+    make_folder(folder)
+    vx, vy = np.meshgrid(result.axis, result.axis)
+    trail = result.trail
+    points = np.flatnonzero(result.used)
+    points = points[np.argsort(trail.spectrum[points], kind="stable")]
+    columns = (trail.velocity - result.settings.gamma, trail.flux, result.model, trail.phase)
+    rows = np.column_stack(columns)[points]
+    with replacing(map_path) as map_file, replacing(trail_path) as trail_file:
+        _comment(map_file, "vx vy value")
+        np.savetxt(map_file, np.column_stack([vx.ravel(), vy.ravel(), result.map.ravel()]), _NUMBER)
+        _comment(trail_file, "velocity flux model phase")
+        starts = np.flatnonzero(np.diff(trail.spectrum[points])) + 1
+        for index, spectrum in enumerate(np.split(rows, starts)):
+            trail_file.write(b"\n" if index else b"")
+            np.savetxt(trail_file, spectrum, _NUMBER)
+    return map_path, trail_path
+
+
+def _comment(file: BinaryIO, text: str) -> None:
+    file.write(f"# {' '.join(text.split())}\n".encode())
