@@ -100,7 +100,7 @@ class Solver:
             converged = settled and gap <= allowed
             self._adapt_inner(too_coarse=gap > -change / 2 and gap > allowed / 10)
         # Smaller weights are harder, so a much shorter fit would have stopped on a plateau.
-        self._least_iterations = min(iterations // 2, self._settings.max_iterations // 10)
+        self._least_iterations = min(max(iterations // 2, 35), self._settings.max_iterations // 10)
         image = self._view(self._images.current)
         self._model = self._response.forward(image)
         return Fit(

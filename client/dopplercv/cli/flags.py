@@ -45,7 +45,7 @@ def given(options: type[Options], values: dict[str, Any]) -> dict[str, Any]:
 def check_outputs(
     files: Iterable[Path | None], figure: Path | None, inputs: Iterable[Path]
 ) -> None:
-    """Refuse, before any work, outputs that cannot be written or that would destroy another file."""
+    """Refuse, before any work, outputs that cannot be written or would destroy another file."""
     if figure is not None:
         figure_format(figure)
     taken = {path.resolve(): "an input" for path in inputs}

@@ -37,7 +37,8 @@ def finish(figure: Figure, path: PathLike | None) -> Figure:
 def result_figure(result: Reconstruction, path: PathLike | None) -> Figure:
     """Draw the map and E(λ) above the observed, model and residual trails."""
     figure = new_figure((10, 8.6), result.trail.name, path)
-    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1))
+    grid = figure.add_gridspec(2, 1)
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     if result.cv is None:
         map_axes = top.subplots()
     else:

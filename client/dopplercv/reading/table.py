@@ -1,6 +1,7 @@
 """A table from any source, and which of its columns is which."""
 
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -44,7 +45,7 @@ class Heading:
     @classmethod
     def of(cls, text: str, unit: str = "") -> "Heading":
         """Understand a heading such as ``Radial velocity (km/s)`` or ``wave_nm``."""
-        name = text.strip()
+        name = unicodedata.normalize("NFKC", text).strip()
         if _letters(name) not in _ROLES and (
             match := _BRACKETED_UNIT.fullmatch(name) or _SUFFIXED_UNIT.fullmatch(name)
         ):

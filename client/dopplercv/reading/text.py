@@ -16,8 +16,9 @@ from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_POINTS
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # In order of preference; " " is any white space.
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A)|!|%|//)+\s*')
-_TRAILING_COMMENT = re.compile(r"\s#(?!N/A).*")
+_HASH = r"#(?!N/A|DIV/0!|[A-Z]+[!?](?:[\s,;]|$)|#+[,;\t][-+\d])"  # Not a spreadsheet's error.
+_COMMENT = re.compile(rf'\s*"?(?:{_HASH}|!|%|//)+\s*')
+_TRAILING_COMMENT = re.compile(rf"\s{_HASH}.*")
 _FACT = re.compile(r"(sigma|fwhm|object)\s*[=:]\s*(.*?)[\s;,\"]*", re.I)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _HEADING_WORD = re.compile(
@@ -96,7 +97,7 @@ def _sort_lines(text: str) -> tuple[list[str], list[int], list[tuple[int, str]]]
             if comment := _COMMENT.match(line):
                 comments.append((number, line[comment.end() :]))
                 continue
-            if not line.strip(' \t;,|"=-+\xa0'):
+            if not line.strip(' \t;,|"=-+`\xa0'):
                 continue
         rows.append(_TRAILING_COMMENT.sub("", line) if "#" in line else line)
         lines.append(number)
@@ -172,6 +173,7 @@ def _headings(titles: list[str], comments: list[str], table: TextTable) -> list[
     width = len(table.columns)
     best = [Heading()] * width
     most = 0
+    unmatched = None
     for line, is_comment in [(t, False) for t in titles] + [(c, True) for c in comments]:
         for names in _readings(line, table):
             headings = [Heading.of(name) for name in names]
@@ -182,6 +184,13 @@ def _headings(titles: list[str], comments: list[str], table: TextTable) -> list[
                 and (not is_comment or known >= max(2, width / 2))
             ):
                 best, most = headings, known
+            elif known >= max(2, 0.75 * len(names)) and len(names) != width:
+                unmatched = line
+    if unmatched and not most:
+        raise InputError(
+            f"{table.path}: the header {unmatched.strip()!r} does not fit the {width} column(s) "
+            "beneath it"
+        )
     if most and titles:
         best = _with_units(best, _readings(titles[-1], table)[0])
     return best
@@ -192,7 +201,7 @@ def _readings(line: str, table: TextTable) -> list[list[str]]:
     cells = _split(line, table.delimiter)
     line = re.sub(r"^\s*columns?\s*[:=]", "", line, flags=re.I)
     width = table.columns[-1] + 1
-    aligned = len(cells) >= width and not any(cells[width:])
+    aligned = len(cells) == len(_split(table.rows[0], table.delimiter)) >= width
     return [
         [cells[i] for i in table.columns] if aligned else cells,
         *(_split(line, delimiter) for delimiter in ",;\t" if delimiter in line),
