@@ -1,0 +1,18 @@
+import dataclasses
+
+import numpy as np
+
+import dopplercv as dcv
+
+
+def assert_same(found, wanted):
+    """Assert that two results agree exactly, field by field."""
+    if isinstance(wanted, dcv.Trail):
+        assert (found.digest, found.name, found.notes) == (wanted.digest, wanted.name, wanted.notes)
+    elif dataclasses.is_dataclass(wanted):
+        for field in dataclasses.fields(wanted):
+            assert_same(getattr(found, field.name), getattr(wanted, field.name))
+    elif isinstance(wanted, np.ndarray):
+        np.testing.assert_array_equal(found, wanted, strict=True)
+    else:
+        assert found == wanted
