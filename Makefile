@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench protos
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -16,9 +16,13 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.local
+
+protos: $(VENV)/.tools
+	$(BIN)/python protos/generate.py
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'

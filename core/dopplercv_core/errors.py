@@ -11,3 +11,11 @@ class InputError(DopplerError, ValueError):
 
 class CancelledError(DopplerError):
     """The work was stopped on request."""
+
+
+class ServiceError(DopplerError):
+    """A coordinator refused a call, or could not be reached. `code` names the gRPC status."""
+
+    def __init__(self, message: str, code: str = "UNKNOWN") -> None:
+        super().__init__(message)
+        self.code = code

@@ -6,6 +6,7 @@ MAX_POINTS = 20_000_000
 MAX_FOLDS = 1000
 MAX_LAMBDAS = 200
 MAX_MASKS = 100
+MAX_NAME = 1000  # Characters; a longer name is cut.
 
 # Bounds the tables of the response, which take about 200 bytes for each spectrum and map row.
 MAX_SPECTRA_TIMES_SIZE = 5_120_000

@@ -18,8 +18,8 @@ from dopplercv_core.grid import FIRST_STRETCH, first_stretch, next_stretch, typi
 from dopplercv_core.problem import Problem
 from dopplercv_core.progress import Progress
 
-# In the unit of `fit_cost`, of which a core does about 2e7 a second. Units are long enough to be
-# worth sending to a worker, and short enough to let other jobs in between.
+_COST_PER_SECOND = 2e7  # Of `fit_cost`, on one core, roughly.
+# Units are long enough to be worth sending to a worker, and short enough to let other jobs in.
 _SHORTEST_UNIT = 1.6e6
 _LONGEST_UNIT = 2e7
 
@@ -73,6 +73,11 @@ class Plan:
     automatic: bool
     fit_cost: float
     mean_square: float
+
+    @property
+    def seconds(self) -> float:
+        """A rough estimate of the job's CPU time. The final fit counts as several."""
+        return self.fit_cost * (self.folds * len(self.lambdas) + 8) / _COST_PER_SECOND
 
 
 @dataclass(frozen=True)

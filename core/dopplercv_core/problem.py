@@ -12,7 +12,7 @@ from dopplercv_core.errors import InputError
 from dopplercv_core.folds import assign_folds
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
 from dopplercv_core.settings import FWHM_PER_SIGMA, Settings
-from dopplercv_core.trail import Trail
+from dopplercv_core.trail import Trail, require_trail
 
 MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
 
@@ -65,8 +65,7 @@ class Problem:
 
 def prepare(trail: Trail, settings: Settings) -> Problem:
     """Return the problem, or raise an `InputError` that says why there can be no map."""
-    if not isinstance(trail, Trail):
-        raise InputError(f"the data must be a Trail, as `read` returns, not {type(trail).__name__}")
+    require_trail(trail)
     try:
         return _prepare(trail, settings)
     except InputError as error:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from dopplercv_core.arrays import Bools, Floats, Ints
 from dopplercv_core.errors import InputError
 from dopplercv_core.kinds import Real
-from dopplercv_core.limits import MAX_POINTS, MAX_SPECTRA, SPEED_OF_LIGHT
+from dopplercv_core.limits import MAX_NAME, MAX_POINTS, MAX_SPECTRA, SPEED_OF_LIGHT
 
 
 class PointError(InputError):
@@ -83,8 +83,8 @@ class Trail:
             self.exposure = _column("exposure", exposure, shape, unit="", per_spectrum=True)
         self.mask: Bools = _mask([mask, getattr(flux, "mask", None)], shape)
         self.sigma = None if sigma is None else _stated_sigma(sigma)
-        self.name = str(name)
-        self.notes = tuple(map(str, notes))
+        self.name = _text(name)[:MAX_NAME]
+        self.notes = tuple(map(_text, notes))
         self._check_points()
         labels = self.phase
         if spectrum is not None:
@@ -128,6 +128,18 @@ class Trail:
         if self.exposure is not None:
             within = (self.exposure >= 0) & (self.exposure <= 1)
             _require(within, "exposure", self.exposure, "from 0 to 1 cycle")
+
+
+def require_trail(data: object) -> Trail:
+    """Return `data` if it is a trail."""
+    if not isinstance(data, Trail):
+        raise InputError(f"the data must be a Trail, as `read` returns, not {type(data).__name__}")
+    return data
+
+
+def _text(words: object) -> str:
+    # File names that are not valid Unicode could not be written or sent.
+    return str(words).encode(errors="replace").decode()
 
 
 def _shape(flux: ArrayLike) -> tuple[int, ...]:

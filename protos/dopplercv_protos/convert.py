@@ -1,0 +1,158 @@
+"""Between messages and the core's types. What arrives is checked as a user's input is."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from google.protobuf.message import DecodeError, Message
+from google.protobuf.unknown_fields import UnknownFieldSet
+from numpy.typing import NDArray
+
+from dopplercv_core.crossvalidation import CrossValidation
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import LogGrid, Ranges
+from dopplercv_core.reconstruction import Reconstruction
+from dopplercv_core.settings import Settings
+from dopplercv_core.trail import Trail
+from dopplercv_protos.v1 import tomography_pb2 as pb
+
+AnyMessage = TypeVar("AnyMessage", bound=Message)
+
+_FLOAT, _INT, _BOOL = "<f8", "<i4", "?"
+_TRAIL_ARRAYS = {
+    **dict.fromkeys(("velocity", "flux", "phase", "error", "exposure"), _FLOAT),
+    "spectrum": _INT,
+    "mask": _BOOL,
+}
+
+
+def parse(kind: type[AnyMessage], content: bytes) -> AnyMessage:
+    """Return the message that some bytes hold."""
+    try:
+        return kind.FromString(content)
+    except DecodeError:
+        raise InputError(f"the bytes are not a serialised {kind.__name__}") from None
+
+
+def settings_to_message(settings: Settings) -> pb.Settings:
+    """Return a message with the settings that differ from their defaults.
+
+    So a newer client works with an older server until it asks for something new.
+    """
+    fields: dict[str, Any] = {}
+    for declared in Settings.declared():
+        value = getattr(settings, declared.name)
+        if value == declared.default:
+            continue
+        if isinstance(declared.kind, Ranges):
+            value = [pb.Range(low=low, high=high) for low, high in value]
+        elif isinstance(declared.kind, LogGrid):
+            value = pb.LogGrid(min=value[0], max=value[1], count=value[2])
+        fields[declared.name] = value
+    return pb.Settings(**fields)
+
+
+def settings_from_message(message: pb.Settings) -> Settings:
+    """Return the checked settings."""
+    _refuse_unknown(message)
+    fields: dict[str, Any] = {}
+    for field, value in message.ListFields():
+        if isinstance(value, pb.LogGrid):
+            value = (value.min, value.max, value.count)
+        elif field.message_type is not None:
+            value = [(interval.low, interval.high) for interval in value]
+        fields[field.name] = value
+    return Settings(**fields)
+
+
+def trail_to_message(trail: Trail) -> pb.Trail:
+    """Return a trail's message."""
+    arrays: dict[str, Any] = {
+        name: _pack(array, dtype)
+        for name, dtype in _TRAIL_ARRAYS.items()
+        if (array := getattr(trail, name)) is not None
+    }
+    return pb.Trail(name=trail.name, sigma=trail.sigma, notes=trail.notes, **arrays)
+
+
+def trail_from_message(message: pb.Trail) -> Trail:
+    """Return the checked trail."""
+    _refuse_unknown(message)
+    arrays: dict[str, Any] = {}
+    for name, dtype in _TRAIL_ARRAYS.items():
+        content = getattr(message, name)
+        if content or name in ("velocity", "flux", "phase"):
+            arrays[name] = _unpack(content, dtype, name)
+            if arrays[name].size != arrays["velocity"].size:
+                raise InputError(f"{name} and velocity have different numbers of points")
+    sigma = message.sigma if message.HasField("sigma") else None
+    return Trail(**arrays, sigma=sigma, name=message.name, notes=message.notes)
+
+
+def result_to_message(result: Reconstruction) -> pb.Result:
+    """Return a result's message."""
+    return pb.Result(
+        trail=trail_to_message(result.trail),
+        settings=settings_to_message(result.settings),
+        map=_pack(result.map, _FLOAT),
+        lam=result.lam,
+        cv=None if result.cv is None else _curve_to_message(result.cv),
+        model=_pack(result.model, _FLOAT),
+        used=_pack(result.used, _BOOL),
+        objective=result.objective,
+        iterations=result.iterations,
+        converged=result.converged,
+        warnings=result.warnings,
+    )
+
+
+def result_from_message(message: pb.Result) -> Reconstruction:
+    """Return the result."""
+    settings = settings_from_message(message.settings)
+    return Reconstruction(
+        trail=trail_from_message(message.trail),
+        settings=settings,
+        map=_unpack(message.map, _FLOAT, "map").reshape(settings.size, settings.size),
+        lam=message.lam,
+        cv=_curve_from_message(message.cv) if message.HasField("cv") else None,
+        model=_unpack(message.model, _FLOAT, "model"),
+        used=_unpack(message.used, _BOOL, "used"),
+        objective=message.objective,
+        iterations=message.iterations,
+        converged=message.converged,
+        warnings=tuple(message.warnings),
+    )
+
+
+def _curve_to_message(cv: CrossValidation) -> pb.CrossValidation:
+    return pb.CrossValidation(
+        lambdas=_pack(cv.lambdas, _FLOAT),
+        fold_mse=_pack(cv.fold_mse, _FLOAT),
+        iterations=_pack(cv.iterations, _INT),
+        converged=_pack(cv.converged, _BOOL),
+    )
+
+
+def _curve_from_message(message: pb.CrossValidation) -> CrossValidation:
+    lambdas = _unpack(message.lambdas, _FLOAT, "lambdas")
+    return CrossValidation(
+        lambdas=lambdas,
+        fold_mse=_unpack(message.fold_mse, _FLOAT, "fold_mse").reshape(lambdas.size, -1),
+        iterations=_unpack(message.iterations, _INT, "iterations").reshape(lambdas.size, -1),
+        converged=_unpack(message.converged, _BOOL, "converged"),
+    )
+
+
+def _pack(array: NDArray[Any], dtype: str) -> bytes:
+    return array.astype(dtype, copy=False).tobytes()
+
+
+def _unpack(content: bytes, dtype: str, name: str) -> NDArray[Any]:
+    if len(content) % np.dtype(dtype).itemsize:
+        raise InputError(f"{name} does not hold a whole number of values")
+    return np.frombuffer(content, dtype).copy()
+
+
+def _refuse_unknown(message: Message) -> None:
+    # Ignoring a field from a newer release would give another map than the one asked for.
+    if len(UnknownFieldSet(message)):
+        raise InputError(f"{message.DESCRIPTOR.name} has a field that needs a newer dopplercv")

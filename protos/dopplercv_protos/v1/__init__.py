@@ -1,0 +1,1 @@
+"""Generated from protos/dopplercv/v1 by `make protos`."""
