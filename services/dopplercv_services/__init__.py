@@ -1,0 +1,1 @@
+"""The coordinator, and the Ray actors that it gives work to."""

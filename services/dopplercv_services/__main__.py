@@ -1,0 +1,5 @@
+"""``python -m dopplercv_services`` is the ``dopplercv-coordinator`` command."""
+
+from dopplercv_services.coordinator.command import main
+
+main()

@@ -1,0 +1,91 @@
+"""What workers and aggregators share: the job as they receive it, and their cache."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import ray
+
+from dopplercv_core import __version__
+from dopplercv_core.errors import CancelledError
+from dopplercv_core.fitting import build_response
+from dopplercv_core.problem import Problem, prepare
+from dopplercv_core.recipe import Recipe
+from dopplercv_core.response import Response
+from dopplercv_core.settings import Settings
+from dopplercv_core.simulation import simulate
+from dopplercv_core.solver import Checkpoint
+from dopplercv_core.threads import run_job
+from dopplercv_protos.convert import parse, trail_from_message
+from dopplercv_protos.v1 import tomography_pb2
+from dopplercv_services.cache import Cache
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that rebuilds a job in an actor that has never seen it.
+
+    `trail` is a serialised Trail, or a reference to one that is fetched only when it is needed.
+    """
+
+    job: str
+    response_key: str
+    settings: Settings
+    trail: "bytes | ray.ObjectRef[bytes]"
+
+
+@dataclass(frozen=True)
+class Reply(Generic[T]):
+    """An actor's answer, with the state of its cache."""
+
+    value: T
+    seconds: float
+    built: bool
+    cached: frozenset[str]
+
+
+class Actor:
+    """Keeps problems and responses in a cache of `cache_bytes`."""
+
+    def __init__(self, cache_bytes: int) -> None:
+        self._cache = Cache(cache_bytes)
+        # Loading or compiling the kernels cannot be cancelled, so it comes before any job.
+        trail = simulate(Recipe(spectra=2, points=9, sigma=900))
+        run_job(prepare(trail, Settings(size=4, lam=1.0)), 1, lambda _: None)
+
+    def version(self) -> str:
+        """Return the version of the software on this node."""
+        return __version__
+
+    def _serve(self, order: Order, work: Callable[[Problem, Response, Checkpoint], T]) -> Reply[T]:
+        started = time.perf_counter()
+        built = order.response_key not in self._cache.keys
+        problem = self._cache.get(order.job, lambda: _problem(order))
+        response = self._cache.get(order.response_key, lambda: build_response(problem))
+        self._cache.trim()
+        value = work(problem, response, _cancellation())
+        return Reply(value, time.perf_counter() - started, built, self._cache.keys)
+
+
+def _problem(order: Order) -> Problem:
+    content = order.trail if isinstance(order.trail, bytes) else ray.get(order.trail)
+    return prepare(trail_from_message(parse(tomography_pb2.Trail, content)), order.settings)
+
+
+def _cancellation() -> Checkpoint:
+    context, due = ray.get_runtime_context(), 0.0
+
+    def checkpoint() -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + _POLL_SECONDS
+            # Cancelling a running call only sets this flag.
+            if context.is_canceled():
+                raise CancelledError("the job was cancelled")
+
+    return checkpoint

@@ -1,0 +1,24 @@
+"""The actor that turns scores into a result."""
+
+from collections.abc import Mapping
+
+from dopplercv_core.fitting import refit
+from dopplercv_core.plan import Plan, Scores, schedule
+from dopplercv_core.problem import Problem
+from dopplercv_core.response import Response
+from dopplercv_core.solver import Checkpoint
+from dopplercv_protos.convert import result_to_message
+from dopplercv_services.actor import Actor, Order, Reply
+
+
+class Aggregator(Actor):
+    """Computes E(λ) with its standard errors, applies the rule, and refits."""
+
+    def run(self, order: Order, plan: Plan, scores: Mapping[str, Scores]) -> Reply[bytes]:
+        """Return the serialised Result of a job whose units have all finished."""
+
+        def aggregate(problem: Problem, response: Response, checkpoint: Checkpoint) -> bytes:
+            result = refit(problem, response, schedule(plan, scores).cv, checkpoint)
+            return result_to_message(result).SerializeToString()
+
+        return self._serve(order, aggregate)

@@ -1,0 +1,1 @@
+"""The gRPC server, the job store and the scheduler."""

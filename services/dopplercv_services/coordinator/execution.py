@@ -1,0 +1,117 @@
+"""One job, from its stored trail to its stored result."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import ray
+
+from dopplercv_core.errors import DopplerError
+from dopplercv_core.fitting import Outcome
+from dopplercv_core.plan import Plan, Scores, Unit, make_plan, schedule
+from dopplercv_core.problem import prepare
+from dopplercv_core.progress import Progress
+from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
+from dopplercv_protos.v1 import tomography_pb2
+from dopplercv_services.actor import Order, Reply
+from dopplercv_services.coordinator.monitoring import Monitor
+from dopplercv_services.coordinator.pool import Member, Pool
+from dopplercv_services.coordinator.store import JobRecord, Store, storing
+from dopplercv_services.coordinator.workforce import Workforce
+
+log = logging.getLogger(__name__)
+
+_INLINE_BYTES = 90_000  # Larger trails go through Ray's object store, once.
+
+
+class Execution:
+    """Runs the units of a job that are not stored yet, and then the aggregator.
+
+    Attributes
+    ----------
+    arrival
+        The scheduler's clock when the job was submitted.
+    seconds
+        The CPU time that the job has had.
+    """
+
+    def __init__(
+        self,
+        record: JobRecord,
+        arrival: float,
+        allowance: float,
+        store: Store,
+        workforce: Workforce,
+        monitor: Monitor,
+        changed: Callable[[str, float], None],
+    ) -> None:
+        self.record, self.arrival, self.seconds = record, arrival, 0.0
+        self._allowance, self._changed = allowance, changed
+        self._store, self._workforce, self._monitor = store, workforce, monitor
+        self._scores: dict[str, Scores] = {}
+
+    @property
+    def priority(self) -> float:
+        """When the job is due on the scheduler's clock. One that overruns its estimate slips."""
+        return self.arrival + max(self.record.estimate, self.seconds / 4)
+
+    async def run(self) -> None:
+        """Carry the job through, or raise the cause of its failure."""
+        order, plan = await asyncio.to_thread(self._load)
+        log.info("job=%s running, with %d units stored", self.record.id, len(self._scores))
+        while (state := schedule(plan, self._scores)).pending:
+            await self._advance(state.progress)
+            try:
+                async with asyncio.TaskGroup() as group:
+                    for unit in state.pending:
+                        group.create_task(self._run_unit(order, unit))
+            except ExceptionGroup as failures:
+                raise failures.exceptions[0] from None
+        await self._advance(state.progress)
+        reply = await self._call(self._workforce.aggregators, order, plan, self._scores)
+        await asyncio.to_thread(self._store.finish, self.record, reply.value)
+        self._monitor.fits.inc()
+        self._changed(self.record.id, reply.seconds)
+
+    def _load(self) -> tuple[Order, Plan]:
+        with storing():
+            content = self._store.trail_path(self.record).read_bytes()
+        settings = settings_from_message(parse(tomography_pb2.Settings, self.record.settings))
+        problem = prepare(trail_from_message(parse(tomography_pb2.Trail, content)), settings)
+        self._scores, self.seconds = self._store.units(self.record.id)
+        trail = content if len(content) < _INLINE_BYTES else ray.put(content)
+        return Order(self.record.id, problem.response_key, settings, trail), make_plan(problem)
+
+    async def _advance(self, progress: Progress) -> None:
+        await asyncio.to_thread(self._store.advance, self.record.id, progress)
+        self._changed(self.record.id, 0.0)
+
+    async def _run_unit(self, order: Order, unit: Unit) -> None:
+        start = None
+        if unit.after is not None:
+            start = await asyncio.to_thread(self._store.maps, order.job, unit.after)
+        reply: Reply[Outcome] = await self._call(self._workforce.workers, order, unit, start)
+        # A drain may cancel this task, and the unit should be kept all the same.
+        keep = (order.job, unit.key, unit.fits, reply.seconds, reply.value)
+        await asyncio.shield(asyncio.to_thread(self._store.add_unit, *keep))
+        self._scores[unit.key] = reply.value.scores
+        self._monitor.units.inc()
+        self._monitor.fits.inc(unit.fits)
+        self._changed(order.job, reply.seconds)
+
+    async def _call(self, pool: Pool, order: Order, *arguments: object) -> Reply[Any]:
+        async def work(member: Member) -> Reply[Any]:
+            try:
+                async with asyncio.timeout(self._allowance - self.seconds):
+                    return await member.run(order, *arguments)
+            except TimeoutError as error:
+                if isinstance(error, ray.exceptions.RayError):
+                    raise
+                raise DopplerError(
+                    f"the job has used the {self._allowance:g} CPU seconds that it is allowed"
+                ) from None
+
+        reply = await self._workforce.call(pool, order.job, self.priority, order.response_key, work)
+        self.seconds += reply.seconds
+        return reply

@@ -1,0 +1,94 @@
+"""What every call passes through: the token is checked, and errors become status codes."""
+
+import hmac
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import aclosing, asynccontextmanager
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+
+from dopplercv_core.errors import InputError
+from dopplercv_protos.transport import RETRY_AFTER
+from dopplercv_services.coordinator import refusals
+
+log = logging.getLogger(__name__)
+
+_CODES = {
+    InputError: grpc.StatusCode.INVALID_ARGUMENT,
+    refusals.UnknownJobError: grpc.StatusCode.NOT_FOUND,
+    refusals.WrongStateError: grpc.StatusCode.FAILED_PRECONDITION,
+    refusals.ReusedRequestError: grpc.StatusCode.ALREADY_EXISTS,
+    refusals.OverLimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    refusals.QueueFullError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    refusals.StorageError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    refusals.DrainingError: grpc.StatusCode.UNAVAILABLE,
+}
+_LONGEST_DETAIL = 1500  # It travels in a header, which gRPC limits to 8 kB.
+
+
+class Interceptor(grpc.aio.ServerInterceptor):
+    """Guards all services but health, which probes call without a token."""
+
+    def __init__(self, token: str | None) -> None:
+        self._expected = None if token is None else f"Bearer {token}".encode()
+
+    async def intercept_service(
+        self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
+    ) -> Any:
+        """Return the handler of a call."""
+        handler = await continuation(handler_call_details)
+        method = handler_call_details.method
+        if handler is None or method.startswith("/grpc.health."):
+            return handler
+        offered = dict(handler_call_details.invocation_metadata or ()).get("authorization", "")
+        if self._expected and not hmac.compare_digest(str(offered).encode(), self._expected):
+            return grpc.stream_stream_rpc_method_handler(_unauthenticated)
+        return _guarded(handler) if method.startswith("/dopplercv.") else handler
+
+
+async def _unauthenticated(_: Any, context: Any) -> None:
+    await context.abort(grpc.StatusCode.UNAUTHENTICATED, "the token is missing or wrong")
+
+
+def _guarded(handler: Any) -> Any:
+    """Wrap a handler. It takes bytes, so that a request that will not parse gets its status too."""
+    parse = handler.request_deserializer
+
+    async def unary(content: bytes, context: Any) -> Any:
+        async with _statuses(context):
+            return await handler.unary_unary(parse(content), context)
+
+    async def upload(contents: AsyncIterator[bytes], context: Any) -> Any:
+        async with _statuses(context):
+            return await handler.stream_unary((parse(part) async for part in contents), context)
+
+    async def download(content: bytes, context: Any) -> None:
+        async with (
+            _statuses(context),
+            aclosing(handler.unary_stream(parse(content), context)) as stream,
+        ):
+            async for response in stream:
+                await context.write(response)
+
+    wrapped = {"unary_unary": unary, "stream_unary": upload, "unary_stream": download}
+    changes = {kind: method for kind, method in wrapped.items() if getattr(handler, kind)}
+    return handler._replace(request_deserializer=None, **changes)
+
+
+@asynccontextmanager
+async def _statuses(context: Any) -> AsyncIterator[None]:
+    try:
+        yield
+    except DecodeError:
+        await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "the request is malformed")
+    except tuple(_CODES) as error:
+        code = next(code for kind, code in _CODES.items() if isinstance(error, kind))
+        hint = ((RETRY_AFTER, "1"),) * isinstance(error, refusals.QueueFullError)
+        await context.abort(code, str(error)[:_LONGEST_DETAIL], hint)
+    except grpc.aio.BaseError:
+        raise  # The client has gone.
+    except Exception:
+        log.exception("internal error")
+        await context.abort(grpc.StatusCode.INTERNAL, "internal error; see the coordinator's log")

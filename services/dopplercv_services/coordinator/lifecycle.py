@@ -1,0 +1,53 @@
+"""The order in which the coordinator takes, and gives back, its port, its state and Ray."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+from contextlib import ExitStack, closing
+
+from dopplercv_core.errors import InputError
+from dopplercv_core.threads import available_cores
+from dopplercv_protos.transport import split_address
+from dopplercv_services import rayhost
+from dopplercv_services.coordinator.config import Config
+from dopplercv_services.coordinator.monitoring import Monitor
+from dopplercv_services.coordinator.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config) -> None:
+    """Serve until told to stop. If Ray dies, exit with status 1 for a supervisor to restart."""
+    with ExitStack() as stack:
+        # Ray takes seconds to start, and must come before gRPC. A taken port is refused first.
+        reservation = stack.enter_context(_reserve(config.listen))
+        store = stack.enter_context(closing(Store(config.state)))
+        monitor = stack.enter_context(closing(Monitor(config.metrics)))
+        record = config.state / "ray-scratch"
+        stack.callback(rayhost.disconnect, record, gently=True)
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        rayhost.connect(config.ray, config.workers or available_cores(), record)
+
+        from dopplercv_services.coordinator.server import serve  # It imports Ray.
+
+        reservation.close()
+        loop = asyncio.new_event_loop()
+        if (fault := loop.run_until_complete(serve(config, store, monitor))) is not None:
+            log.critical("exiting: %s. Unfinished jobs resume at the next start.", fault)
+            rayhost.disconnect(record, gently=False)
+            os._exit(1)  # Ray's exit handlers would wait for it to come back.
+    log.info("stopped")
+
+
+def _reserve(address: str) -> socket.socket:
+    host, port = split_address(address)
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise InputError(f"cannot listen on {address}: {cause}") from None

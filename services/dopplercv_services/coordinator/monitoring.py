@@ -1,0 +1,68 @@
+"""Prometheus metrics, and health over HTTP for probes that cannot speak TLS."""
+
+import socket
+import threading
+from http import HTTPStatus
+from http.server import ThreadingHTTPServer
+from socketserver import TCPServer
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, MetricsHandler, ProcessCollector
+
+from dopplercv_core.errors import InputError
+from dopplercv_protos.transport import split_address
+
+
+class Monitor:
+    """The coordinator's metrics, served at `address` if there is one. They name no job."""
+
+    def __init__(self, address: str | None) -> None:
+        self.healthy = False
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        common: dict[str, Any] = {"namespace": "dopplercv", "registry": self._registry}
+        self.jobs = Gauge("jobs", "Unfinished jobs.", ["state"], **common)
+        self.ended = Counter("jobs_ended", "Jobs that have ended.", ["state"], **common)
+        self.units = Counter("units", "Units that have finished.", **common)
+        self.fits = Counter("fits", "Fits that have finished.", **common)
+        self.retries = Counter("retries", "Calls repeated after a failure.", **common)
+        self.hits = Counter("cache_hits", "Calls that found their response.", ["role"], **common)
+        self.misses = Counter("cache_misses", "Responses built.", ["role"], **common)
+        self.actors = Gauge("actors", "Ray actors.", ["role", "state"], **common)
+        self.cpus = Gauge("cluster_cpus", "CPUs of the cluster's live nodes.", **common)
+        self._server = None if address is None else self._listen(address)
+
+    def close(self) -> None:
+        """Stop serving."""
+        if self._server is not None:
+            self._server.shutdown()
+            self._server.server_close()
+
+    def _listen(self, address: str) -> ThreadingHTTPServer:
+        monitor, (host, port) = self, split_address(address)
+
+        class Handler(MetricsHandler):
+            registry = self._registry
+            timeout = 10
+
+            def do_GET(self) -> None:  # noqa: N802
+                if self.path != "/healthz":
+                    super().do_GET()
+                    return
+                self.send_response(
+                    HTTPStatus.OK if monitor.healthy else HTTPStatus.SERVICE_UNAVAILABLE
+                )
+                self.end_headers()
+
+        class Server(ThreadingHTTPServer):
+            address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+            def server_bind(self) -> None:
+                TCPServer.server_bind(self)  # HTTPServer's also looks the host up in the DNS.
+
+        try:
+            server = Server((host, port), Handler)
+        except OSError as error:
+            raise InputError(f"cannot serve metrics on {address}: {error.strerror}") from None
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        return server

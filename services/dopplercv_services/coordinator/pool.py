@@ -1,0 +1,183 @@
+"""A pool of Ray actors that follows demand, and lends each to one call at a time."""
+
+import asyncio
+import heapq
+import itertools
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+from ray.exceptions import RayTaskError
+
+from dopplercv_core import __version__
+from dopplercv_services.actor import Order, Reply
+
+log = logging.getLogger(__name__)
+
+_GRACE_SECONDS = 1.0  # For a cancelled call to notice, before its actor is killed.
+_FAILED_STARTS = 8
+
+
+@dataclass(eq=False)
+class Member:
+    """An actor, and what the pool knows of it."""
+
+    handle: Any
+    cached: frozenset[str] = frozenset()
+    idle_since: float = field(default_factory=time.monotonic)
+    running: Any = None  # A call that was abandoned before it returned.
+    suspect: bool = False
+
+    async def run(self, order: Order, *arguments: object) -> Reply[Any]:
+        """Call the actor."""
+        self.running = self.handle.run.remote(order, *arguments)
+        try:
+            reply: Reply[Any] = await self.running
+        except Exception as error:
+            # An exception from the work itself leaves a sound actor.
+            self.running, self.suspect = None, not isinstance(error, RayTaskError)
+            raise
+        self.running, self.cached = None, reply.cached
+        return reply
+
+
+class Pool:
+    """Actors made by `spawn`, at most `limit()` of them. Lower priorities are served first.
+
+    `give_up` is told if actors fail to start again and again.
+    """
+
+    def __init__(
+        self,
+        role: str,
+        spawn: Callable[[], Any],
+        limit: Callable[[], int],
+        give_up: Callable[[str], None],
+    ) -> None:
+        self.role = role
+        self._spawn, self._limit, self._give_up = spawn, limit, give_up
+        self.idle: list[Member] = []
+        self.busy: set[Member] = set()
+        self.starting: dict[Member, asyncio.Task[None]] = {}
+        self._waiters: list[tuple[float, int, str, asyncio.Future[Member]]] = []
+        self._waiting = 0
+        self._arrivals = itertools.count()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._failed_starts = 0
+        self._closed = False
+
+    @asynccontextmanager
+    async def lease(self, priority: float, response_key: str = "") -> AsyncIterator[Member]:
+        """Wait for an actor; of those that are free, one that holds the response if any does."""
+        turn: asyncio.Future[Member] = asyncio.get_running_loop().create_future()
+        heapq.heappush(self._waiters, (priority, next(self._arrivals), response_key, turn))
+        self._waiting += 1
+        self._dispatch()
+        try:
+            yield await turn
+        finally:
+            if turn.cancelled():
+                self._waiting -= 1
+            else:
+                self._take_back(turn.result())
+
+    def tend(self, idle_seconds: float) -> None:
+        """Follow the size of the cluster, and retire actors that have long had nothing to do."""
+        self._dispatch()
+        if not self._waiting:
+            for member in [*self.idle, *self.starting]:
+                if time.monotonic() - member.idle_since > idle_seconds:
+                    self._remove(member)
+
+    def close(self) -> None:
+        """Lend no more actors."""
+        self._closed = True
+
+    def _dispatch(self) -> None:
+        while self._waiters and self.idle and not self._closed:
+            *_, key, turn = heapq.heappop(self._waiters)
+            if not turn.cancelled():
+                # Otherwise the one that worked last, so that spare actors can retire.
+                member = next((m for m in reversed(self.idle) if key in m.cached), self.idle[-1])
+                self.idle.remove(member)
+                self.busy.add(member)
+                self._waiting -= 1
+                turn.set_result(member)
+        if self._waiting > len(self.starting) and not self._closed:
+            room = self._limit() - len(self.busy)
+            for _ in range(min(self._waiting, room) - len(self.starting)):
+                self._start(Member(self._spawn()), fresh=True)
+
+    def _take_back(self, member: Member) -> None:
+        if member.running is not None:
+            task = asyncio.create_task(self._interrupt(member))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+            return
+        self.busy.remove(member)
+        if member.suspect:
+            self._remove(member)
+            # Others may have died with its node, and would use up the attempts of innocent units.
+            while self.idle:
+                self._start(self.idle.pop(), fresh=False)
+        else:
+            member.idle_since = time.monotonic()
+            self.idle.append(member)
+        self._dispatch()
+
+    async def _interrupt(self, member: Member) -> None:
+        call, member.running, member.suspect = member.running, None, True
+        with suppress(Exception):
+            ray.cancel(call)
+            # An actor takes calls in order, so this returns once the cancelled one has.
+            await asyncio.wait_for(_awaited(member.handle.version.remote()), _GRACE_SECONDS)
+            member.suspect = False
+        self._take_back(member)
+
+    def _start(self, member: Member, fresh: bool) -> None:
+        self.starting[member] = asyncio.create_task(self._await_ready(member, fresh))
+
+    async def _await_ready(self, member: Member, fresh: bool) -> None:
+        try:
+            if (version := await member.handle.version.remote()) != __version__:
+                raise RuntimeError(f"a node has dopplercv {version}, not {__version__}")
+        except Exception as error:
+            log.warning("a %s was lost: %s", self.role, last_line(error))
+            self._failed_starts += fresh
+            if self._failed_starts >= _FAILED_STARTS + len(self.starting) + len(self.busy):
+                self._give_up(f"no {self.role} will start: {last_line(error)}")
+            self._remove(member)
+            return  # `tend` replaces it, which spaces the attempts out.
+        del self.starting[member]
+        self._failed_starts, member.idle_since = 0, time.monotonic()
+        self.idle.append(member)
+        self._dispatch()
+
+    def _remove(self, member: Member) -> None:
+        if (task := self.starting.pop(member, None)) is not None:
+            task.cancel()
+        if member in self.idle:
+            self.idle.remove(member)
+        # Ray ends an actor when its last handle goes, but only after the call that it is running.
+        asyncio.get_running_loop().run_in_executor(None, _kill, member.handle)
+
+
+def last_line(error: BaseException) -> str:
+    """Return the cause of a failed call, without the traceback that Ray puts in its message."""
+    cause = getattr(error, "cause", None) if isinstance(error, RayTaskError) else None
+    if cause is not None:
+        return f"{type(cause).__name__}: {cause}"
+    return f"{type(error).__name__}: {(str(error).strip().splitlines() or [''])[-1][:500]}"
+
+
+async def _awaited(reference: Any) -> Any:
+    return await reference
+
+
+def _kill(handle: Any) -> None:
+    with suppress(Exception):
+        ray.kill(handle)

@@ -1,0 +1,53 @@
+"""The coordinator's database, and the steps from each version of it to the next."""
+
+import sqlite3
+from pathlib import Path
+
+from dopplercv_core.errors import InputError
+
+# A released step is never edited: add another. The number of steps is the schema's version.
+MIGRATIONS = (
+    """
+    CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        request_id TEXT UNIQUE,
+        fingerprint TEXT NOT NULL,  -- SHA-256 of the trail and the settings
+        name TEXT NOT NULL,
+        settings BLOB NOT NULL,     -- dopplercv.v1.Settings
+        estimate REAL NOT NULL,     -- CPU seconds
+        state TEXT NOT NULL DEFAULT 'queued',
+        stage TEXT NOT NULL DEFAULT 'queued',
+        done INTEGER NOT NULL DEFAULT 0,
+        total INTEGER NOT NULL DEFAULT 0,
+        error TEXT NOT NULL DEFAULT '',
+        submitted REAL NOT NULL,    -- Unix time
+        ended REAL
+    );
+    CREATE INDEX jobs_by_state ON jobs (state, number);
+    CREATE TABLE units (
+        job TEXT NOT NULL,
+        key TEXT NOT NULL,
+        seconds REAL NOT NULL,
+        scores BLOB NOT NULL,       -- .npy arrays, one after another
+        maps BLOB NOT NULL,         -- .npy
+        PRIMARY KEY (job, key)
+    );
+    """,
+)
+
+
+def open_database(path: Path) -> sqlite3.Connection:
+    """Open the database, and bring it up to this version."""
+    database = sqlite3.connect(path, check_same_thread=False)
+    try:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise InputError(f"{path} has schema version {version}, which needs a newer dopplercv")
+        database.execute("PRAGMA journal_mode = WAL")
+        for number, step in enumerate(MIGRATIONS[version:], start=version + 1):
+            database.executescript(f"BEGIN; {step} PRAGMA user_version = {number}; COMMIT;")
+    except BaseException:
+        database.close()
+        raise
+    return database

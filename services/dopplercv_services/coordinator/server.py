@@ -1,0 +1,103 @@
+"""The gRPC server, from its first call to its drain."""
+
+import asyncio
+import logging
+import signal
+import sys
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from dopplercv_core.errors import InputError
+from dopplercv_protos.transport import ANNOUNCEMENT
+from dopplercv_protos.v1 import jobs_pb2, jobs_pb2_grpc
+from dopplercv_services.coordinator.cluster import Cluster
+from dopplercv_services.coordinator.config import Config
+from dopplercv_services.coordinator.intake import Intake
+from dopplercv_services.coordinator.interceptor import Interceptor
+from dopplercv_services.coordinator.monitoring import Monitor
+from dopplercv_services.coordinator.scheduler import Scheduler
+from dopplercv_services.coordinator.servicer import Servicer
+from dopplercv_services.coordinator.store import Store
+from dopplercv_services.coordinator.workforce import Workforce
+
+log = logging.getLogger(__name__)
+
+_SERVICE = jobs_pb2.DESCRIPTOR.services_by_name["JobService"].full_name
+_TICK_SECONDS = 0.25
+_OPTIONS = (
+    ("grpc.so_reuseport", 0),  # Or two coordinators would share a port silently.
+    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),  # Clients ping during long watches.
+)
+
+
+async def serve(config: Config, store: Store, monitor: Monitor) -> str | None:
+    """Serve until a signal comes, or until Ray fails; then return its fault."""
+    stop = _stop_event(config.tied)
+    cluster = Cluster(elastic=config.ray is not None)
+    workforce = Workforce(config, cluster, monitor)
+    scheduler = Scheduler(config, store, workforce, monitor)
+    checks = health.aio.HealthServicer()
+    server = grpc.aio.server(interceptors=[Interceptor(config.token)], options=_OPTIONS)
+    servicer = Servicer(store, scheduler, Intake(config, store, scheduler))
+    jobs_pb2_grpc.add_JobServiceServicer_to_server(servicer, server)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection(
+        (_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server
+    )
+    address = _bind(server, config)
+
+    async def set_health(healthy: bool) -> None:
+        if healthy != monitor.healthy:
+            monitor.healthy = healthy
+            statuses = health_pb2.HealthCheckResponse
+            for name in ("", _SERVICE):
+                await checks.set(name, statuses.SERVING if healthy else statuses.NOT_SERVING)
+
+    await set_health(True)
+    await server.start()
+    log.info("serving on %s, with %d jobs to resume", address, scheduler.unfinished)
+    print(f"{ANNOUNCEMENT}{address}", flush=True)
+    failure, stopped = asyncio.create_task(cluster.failure()), asyncio.create_task(stop.wait())
+    while not (
+        await asyncio.wait((failure, stopped), timeout=_TICK_SECONDS, return_when="FIRST_COMPLETED")
+    )[0]:
+        await set_health(cluster.responsive)
+        workforce.tend()
+        scheduler.admit()
+
+    fault = failure.result() if failure.done() else None
+    log.info("draining")
+    await set_health(False)
+    await scheduler.drain(0 if fault else config.drain_seconds)
+    await server.stop(grace=1)
+    cluster.close()
+    failure.cancel()
+    return fault
+
+
+def _bind(server: grpc.aio.Server, config: Config) -> str:
+    try:
+        if (pair := config.key_pair()) is None:
+            port = server.add_insecure_port(config.listen)
+        else:
+            port = server.add_secure_port(config.listen, grpc.ssl_server_credentials([pair]))
+    except RuntimeError:
+        raise InputError(f"cannot listen on {config.listen}") from None
+    return f"{config.listen.rpartition(':')[0]}:{port}"
+
+
+def _stop_event(tied: bool) -> asyncio.Event:
+    """Return an event that signals set. Ray installs a handler of its own, so this comes after."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stop.set)
+    if tied:
+
+        def closed() -> None:
+            loop.remove_reader(sys.stdin)
+            stop.set()
+
+        loop.add_reader(sys.stdin, closed)
+    return stop

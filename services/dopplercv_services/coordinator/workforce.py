@@ -1,0 +1,113 @@
+"""The workers and aggregators, and how a call to either is placed and retried."""
+
+import asyncio
+import itertools
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from dopplercv_core.errors import DopplerError
+from dopplercv_services.actor import Reply
+from dopplercv_services.aggregator import Aggregator
+from dopplercv_services.coordinator.cluster import Cluster
+from dopplercv_services.coordinator.config import Config
+from dopplercv_services.coordinator.monitoring import Monitor
+from dopplercv_services.coordinator.pool import Member, Pool, last_line
+from dopplercv_services.worker import Worker
+
+log = logging.getLogger(__name__)
+
+ATTEMPTS = 4
+
+
+class Workforce:
+    """The two pools, sized to the cluster."""
+
+    def __init__(self, config: Config, cluster: Cluster, monitor: Monitor) -> None:
+        self._config, self._cluster, self._monitor = config, cluster, monitor
+        self._turn = itertools.count()
+        self._worker_class: Any = ray.remote(num_cpus=1)(Worker)
+        self._aggregator_class: Any = ray.remote(num_cpus=0)(Aggregator)
+        self.workers = Pool("worker", self._new_worker, self._most_workers, cluster.condemn)
+        self.aggregators = Pool(
+            "aggregator", self._new_aggregator, lambda: max(self.size, 2), cluster.condemn
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of workers that can run now."""
+        return min(self._cluster.capacity, self._config.workers or self._cluster.capacity)
+
+    @property
+    def busy(self) -> bool:
+        """Whether any call is running."""
+        return bool(self.workers.busy)
+
+    def tend(self) -> None:
+        """Resize the pools, and publish their sizes."""
+        self._monitor.cpus.set(self._cluster.capacity)
+        for pool in (self.workers, self.aggregators):
+            pool.tend(self._config.idle_seconds)
+            for state in ("idle", "busy", "starting"):
+                self._monitor.actors.labels(pool.role, state).set(len(getattr(pool, state)))
+
+    def close(self) -> None:
+        """Start no more calls."""
+        self.workers.close()
+        self.aggregators.close()
+
+    async def call(
+        self,
+        pool: Pool,
+        job: str,
+        priority: float,
+        response_key: str,
+        work: Callable[[Member], Awaitable[Reply[Any]]],
+    ) -> Reply[Any]:
+        """Run some work on an actor of a pool, and again on any other if it fails."""
+        for attempt in itertools.count(1):
+            try:
+                async with self._lease(pool, priority, response_key) as member:
+                    reply = await work(member)
+                break
+            except ray.exceptions.RayError as error:
+                cause = last_line(error)
+                log.warning("job=%s %s failed, attempt %d: %s", job, pool.role, attempt, cause)
+                if attempt == ATTEMPTS:
+                    raise DopplerError(f"a {pool.role} failed {attempt} times: {cause}") from None
+                self._monitor.retries.inc()
+                await asyncio.sleep(0.1 * attempt)
+        (self._monitor.misses if reply.built else self._monitor.hits).labels(pool.role).inc()
+        return reply
+
+    @asynccontextmanager
+    async def _lease(self, pool: Pool, priority: float, key: str) -> AsyncIterator[Member]:
+        async with pool.lease(priority, key) as member:
+            if pool is self.workers:
+                yield member
+            else:
+                # Workers hold every CPU, so an aggregator reserves none. One rests while it runs.
+                async with self.workers.lease(priority):
+                    yield member
+
+    def _most_workers(self) -> int:
+        capacity = self._cluster.capacity
+        # Actors that do not fit are what tells an autoscaler to add nodes.
+        wanted = capacity + max(capacity, 2) * self._cluster.elastic
+        return min(wanted, self._config.workers or wanted)
+
+    def _new_worker(self) -> Any:
+        return self._worker_class.remote(self._config.cache_mb * 2**20)
+
+    def _new_aggregator(self) -> Any:
+        # Without a CPU of its own it could land on the head, which is not sized for fitting.
+        nodes = sorted(self._cluster.cpus)
+        options = {}
+        if nodes:
+            node = nodes[next(self._turn) % len(nodes)]
+            options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(node, soft=True)
+        return self._aggregator_class.options(**options).remote(self._config.cache_mb * 2**20)

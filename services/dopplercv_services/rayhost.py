@@ -1,0 +1,113 @@
+"""The one place that starts or joins Ray.
+
+Left to its defaults, a Ray head asks cloud metadata addresses which cloud it is on, reports usage,
+and listens on the routable interface. Ray reads the variables that prevent this when it is
+imported, so nothing may import it before `connect` has set them.
+"""
+
+import contextlib
+import logging
+import os
+import shutil
+import site
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+
+from dopplercv_core.errors import DopplerError, InputError
+
+GUARDS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # A head made by `ray start` posts one record even with statistics off.
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    # Otherwise any `uv run` among the ancestors makes Ray ship the working directory.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+
+_PREFIX = "dcv-ray-"
+
+
+def guarded_environment(home: Path) -> dict[str, str]:
+    """Prepare `home` to be the home of Ray's processes, and return their variables."""
+    home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    # Ray asks the metadata addresses only when this file is missing.
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    return {
+        **GUARDS,
+        "HOME": str(home),
+        # These would move with the home, and hide the user's packages and compiled kernels.
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
+        **_cluster_token(),
+    }
+
+
+def connect(address: str | None, cpus: int, record: Path) -> None:
+    """Join the cluster at `address`, or start a private Ray on loopback with `cpus`.
+
+    Ray's scratch folder is named in the file `record`, so that the next start can remove it after
+    a crash. Call this from the main thread: Ray's processes end with the thread that made them.
+    """
+    if "ray" in sys.modules:
+        raise RuntimeError("Ray was imported before its guards were set")
+    if address is not None and "://" in address:
+        raise InputError(
+            "--ray takes the head's HOST:PORT; a ray:// client does not suit a service"
+        )
+    _remove_scratch(record)
+    scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=_short_temp()))
+    record.write_text(str(scratch))
+    os.environ.update(guarded_environment(scratch / "home"))
+    options: dict[str, object] = {"address": address}
+    if address is None:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # Means loopback, on Linux too.
+        for name in ("RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH", "RAY_AUTH_MODE"):
+            os.environ.pop(name, None)  # A private Ray makes a token of its own.
+        options = {
+            "address": "local",
+            "include_dashboard": False,
+            "num_cpus": cpus,
+            "num_gpus": 0,
+            "_temp_dir": str(scratch),
+        }
+    import ray
+
+    try:
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]
+    except Exception as error:
+        what = f"join Ray at {address}" if address else "start Ray"
+        raise DopplerError(f"cannot {what}: {error}") from error
+
+
+def disconnect(record: Path, *, gently: bool) -> None:
+    """Leave Ray, and end every process that this one started. A dead Ray cannot be left gently."""
+    children = psutil.Process().children(recursive=True)
+    if gently and "ray" in sys.modules:
+        sys.modules["ray"].shutdown()
+    for child in children:
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(children, timeout=2)
+    _remove_scratch(record)
+
+
+def _cluster_token() -> dict[str, str]:
+    default = Path(os.path.expanduser("~/.ray/auth_token"))  # noqa: PTH111
+    named = "RAY_AUTH_TOKEN" in os.environ or "RAY_AUTH_TOKEN_PATH" in os.environ
+    return {"RAY_AUTH_TOKEN_PATH": str(default)} if not named and default.is_file() else {}
+
+
+def _short_temp() -> str:
+    # Ray's sockets lie 70 characters deeper, and a socket's path ends at about 104.
+    usual = tempfile.gettempdir()
+    return usual if len(usual) <= 16 else "/tmp"
+
+
+def _remove_scratch(record: Path) -> None:
+    with contextlib.suppress(OSError):
+        scratch = Path(record.read_text())
+        if scratch.name.startswith(_PREFIX):
+            shutil.rmtree(scratch, ignore_errors=True)
+        record.unlink()

@@ -1,0 +1,16 @@
+"""The actor that fits folds."""
+
+from dopplercv_core.arrays import Singles
+from dopplercv_core.fitting import Outcome, run_unit
+from dopplercv_core.plan import Unit
+from dopplercv_services.actor import Actor, Order, Reply
+
+
+class Worker(Actor):
+    """Runs one unit at a time, on one CPU."""
+
+    def run(self, order: Order, unit: Unit, start: Singles | None) -> Reply[Outcome]:
+        """Fit and score a unit, from the maps of the unit before it."""
+        return self._serve(
+            order, lambda problem, response, check: run_unit(problem, response, unit, start, check)
+        )
