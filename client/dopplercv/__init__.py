@@ -12,15 +12,21 @@ from dopplercv_core import __version__
 if TYPE_CHECKING:
     from dopplercv.local import reconstruct, simulate
     from dopplercv.reading import read
+    from dopplercv.remote.client import Client
+    from dopplercv.remote.job import Job, JobStatus
     from dopplercv.result import Result, load
-    from dopplercv_core.errors import CancelledError, DopplerError, InputError
+    from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError
     from dopplercv_core.trail import Trail
 
 __all__ = [
     "CancelledError",
+    "Client",
     "DopplerError",
     "InputError",
+    "Job",
+    "JobStatus",
     "Result",
+    "ServiceError",
     "Trail",
     "__version__",
     "load",
@@ -32,9 +38,13 @@ __all__ = [
 # Names are imported on first use, so that the command starts without NumPy and Numba.
 _HOMES = {
     "CancelledError": "dopplercv_core.errors",
+    "Client": "dopplercv.remote.client",
     "DopplerError": "dopplercv_core.errors",
     "InputError": "dopplercv_core.errors",
+    "Job": "dopplercv.remote.job",
+    "JobStatus": "dopplercv.remote.job",
     "Result": "dopplercv.result",
+    "ServiceError": "dopplercv_core.errors",
     "Trail": "dopplercv_core.trail",
     "load": "dopplercv.result",
     "read": "dopplercv.reading",

@@ -18,6 +18,9 @@ PATH = click.Path(path_type=Path, readable=False)
 threads_flag = click.option(
     "--threads", type=int, metavar="N", help="Threads to fit on. By default, one for each core."
 )
+server_flag = click.option(
+    "--server", metavar="HOST:PORT", help="Run on this coordinator, not here."
+)
 plot_flag = click.option(
     "--plot", "figure", type=PATH, metavar="FIG", help="Also draw a figure: .png, .pdf or .svg."
 )

@@ -8,7 +8,15 @@ import click
 
 import dopplercv as dcv
 from dopplercv.cli.console import progress_bar, say
-from dopplercv.cli.flags import PATH, check_outputs, flags_of, given, plot_flag, threads_flag
+from dopplercv.cli.flags import (
+    PATH,
+    check_outputs,
+    flags_of,
+    given,
+    plot_flag,
+    server_flag,
+    threads_flag,
+)
 from dopplercv.cli.summary import report
 from dopplercv.output import make_folder
 from dopplercv_core.settings import Settings
@@ -24,6 +32,7 @@ export_flag = click.option(
 @plot_flag
 @export_flag
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@server_flag
 @threads_flag
 @flags_of(Settings)
 def map_command(
@@ -32,6 +41,7 @@ def map_command(
     figure: Path | None,
     export: Path | None,
     as_json: bool,
+    server: str | None,
     threads: int | None,
     **values: Any,
 ) -> None:
@@ -44,7 +54,11 @@ def map_command(
     check_outputs([output, *_export_paths(export, source.stem)], figure, [source])
     trail = dcv.read(source)
     with progress_bar() as advance:
-        result = dcv.reconstruct(trail, progress=advance, threads=threads, **settings)
+        if server is None:
+            result = dcv.reconstruct(trail, progress=advance, threads=threads, **settings)
+        else:
+            with dcv.Client(server) as client:
+                result = client.reconstruct(trail, progress=advance, **settings)
     result.write(output)
     written = [output, *_draw_and_export(result, figure, export, source.stem)]
     report(result, written, time.perf_counter() - started, as_json)

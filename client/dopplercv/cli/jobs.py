@@ -1,0 +1,68 @@
+"""The command that lists and manages a coordinator's jobs."""
+
+import dataclasses
+import json
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+import dopplercv as dcv
+from dopplercv.cli.console import progress_bar
+from dopplercv.cli.flags import PATH, check_outputs
+from dopplercv.words import printable
+from dopplercv_protos.transport import DEFAULT_ADDRESS
+
+
+@click.command()
+@click.option("--server", default=DEFAULT_ADDRESS, show_default=True, metavar="HOST:PORT")
+@click.option(
+    "--state", metavar="STATE", help="Only queued, running, done, failed or cancelled jobs."
+)
+@click.option("--name", default="", metavar="TEXT", help="Only jobs whose name contains this.")
+@click.option("--json", "as_json", is_flag=True, help="Print the list as JSON.")
+@click.option("--cancel", multiple=True, metavar="ID", help="Stop a job. May be repeated.")
+@click.option(
+    "--delete", multiple=True, metavar="ID", help="Remove a job that has ended. May be repeated."
+)
+@click.option(
+    "--fetch", type=(str, PATH), metavar="ID OUT.fits", help="Wait for a job, and write its result."
+)
+def jobs(
+    server: str,
+    state: str | None,
+    name: str,
+    as_json: bool,
+    cancel: tuple[str, ...],
+    delete: tuple[str, ...],
+    fetch: tuple[str, Path] | None,
+) -> None:
+    """List the jobs of a coordinator, or cancel, fetch or delete some."""
+    with dcv.Client(server) as client:
+        if not (cancel or delete or fetch):
+            _list(client.jobs(state=state, name=name), as_json)
+        for job in cancel:
+            print(job, client.job(job).cancel().state)
+        if fetch:
+            check_outputs([fetch[1]], None, [])
+            with progress_bar() as advance:
+                client.job(fetch[0]).result(progress=advance).write(fetch[1])
+            print(fetch[1])
+        for job in delete:
+            client.job(job).delete()
+            print(job, "deleted")
+
+
+def _list(statuses: "list[dcv.JobStatus]", as_json: bool) -> None:
+    if as_json:
+        print(
+            json.dumps(
+                [dataclasses.asdict(s) for s in statuses], indent=2, default=datetime.isoformat
+            )
+        )
+        return
+    print(f"{'ID':<18}{'STATE':<11}{'FITS':<10}{'SUBMITTED (UTC)':<21}NAME")
+    for s in statuses:
+        fits = f"{s.done}/{s.total}"
+        row = f"{s.id:<18}{s.state:<11}{fits:<10}{s.submitted:%Y-%m-%d %H:%M:%S}  {s.name}"
+        print(printable(row + f" ({s.error})" * bool(s.error)))

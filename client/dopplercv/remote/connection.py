@@ -1,0 +1,122 @@
+"""A channel to a coordinator, whose calls wait through a restart and raise dopplercv's errors."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from dopplercv.output import PathLike
+from dopplercv_core.errors import DopplerError, InputError, ServiceError
+from dopplercv_protos.transport import (
+    RETRY_AFTER,
+    find_token,
+    is_loopback,
+    read_secret,
+    split_address,
+)
+from dopplercv_protos.v1.jobs_pb2_grpc import JobServiceStub
+
+_OPTIONS = (
+    ("grpc.initial_reconnect_backoff_ms", 200),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    # Pings find a coordinator whose machine has vanished in the middle of a long watch.
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.http2.max_pings_without_data", 0),
+)
+
+
+class QueueFullError(ServiceError):
+    """The same submission will succeed once other jobs have ended."""
+
+
+class Connection:
+    """See `dopplercv.Client` for the arguments."""
+
+    def __init__(
+        self,
+        address: str,
+        token: str | None,
+        ca_file: PathLike | None,
+        insecure: bool,
+        patience: float,
+    ) -> None:
+        self.address, self._patience = address, patience
+        self._answered = self._closed = False
+        local = is_loopback(split_address(address)[0])
+        token = find_token(token)
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        options = (*_OPTIONS, ("grpc.enable_http_proxy", int(not local)))
+        ca_file = ca_file or os.environ.get("DOPPLERCV_CA_FILE")
+        # The scheme keeps a host named "unix" or "dns" from being taken for one.
+        target = f"dns:///{address}"
+        if insecure or os.environ.get("DOPPLERCV_INSECURE") == "1" or (local and not ca_file):
+            self._channel = grpc.insecure_channel(target, options)
+        else:
+            authority = read_secret(Path(ca_file)) if ca_file else None
+            self._channel = grpc.secure_channel(
+                target, grpc.ssl_channel_credentials(authority), options
+            )
+        self._stub = JobServiceStub(self._channel)
+
+    def close(self) -> None:
+        """Close the channel, which ends the calls on it."""
+        self._closed = True
+        self._channel.close()
+
+    def call(
+        self,
+        method: str,
+        request: Callable[[], Any],
+        read: Callable[[Any], Any] = lambda response: response,
+        deadline: float | None = None,
+    ) -> Any:
+        """Make a call and `read` its response or stream; start again while that is unavailable.
+
+        `deadline` is a time on the monotonic clock, after which `TimeoutError` is raised.
+        """
+        give_up, announce = None, 0.0
+        while True:
+            if self._closed:
+                raise ServiceError("the client is closed", "CANCELLED")
+            left = None if deadline is None else max(deadline - time.monotonic(), 0.25)
+            try:
+                response = getattr(self._stub, method)(
+                    request(), metadata=self._metadata, timeout=left
+                )
+                value = read(response)
+            except grpc.RpcError as error:
+                if error.code() != grpc.StatusCode.UNAVAILABLE:
+                    raise _translated(error) from None
+                now = time.monotonic()
+                if give_up is None:
+                    give_up, announce = now + self._patience, now + 2
+                if deadline is not None and now >= deadline:
+                    raise TimeoutError(f"{self.address} did not answer in time") from None
+                refused = not self._answered and "handshake" in (error.details() or "").lower()
+                if refused or now >= give_up:
+                    cause = f"cannot reach the coordinator at {self.address}: {error.details()}"
+                    raise ServiceError(cause, "UNAVAILABLE") from None
+                if now >= announce:
+                    logging.getLogger("dopplercv").warning(
+                        "Waiting for %s to answer.", self.address
+                    )
+                    announce = give_up
+                time.sleep(0.2)
+            else:
+                self._answered = True
+                return value
+
+
+def _translated(error: grpc.RpcError) -> DopplerError | TimeoutError:
+    code, details = error.code(), error.details() or error.code().name
+    if code == grpc.StatusCode.INVALID_ARGUMENT:
+        return InputError(details)
+    if code == grpc.StatusCode.DEADLINE_EXCEEDED:
+        return TimeoutError("the coordinator did not answer in time")
+    metadata: Any = error.trailing_metadata() or ()
+    full = RETRY_AFTER in dict(metadata)
+    return (QueueFullError if full else ServiceError)(details, code.name)
