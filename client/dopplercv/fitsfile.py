@@ -1,8 +1,11 @@
 """The result file. docs/results.md describes the format."""
 
+import gzip
 import json
 import textwrap
 import warnings
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,19 +27,21 @@ def write_result(result: Reconstruction, path: PathLike) -> None:
     """Write a result, whole or not at all."""
     hdus = [_primary(result), _cv_table(result), _trail_table(result), _text_table(result)]
     with replacing(path) as file:
-        fits.HDUList(hdus).writeto(file)
+        packed = Path(path).suffix == ".gz"
+        with gzip.GzipFile("", "wb", fileobj=file) if packed else nullcontext(file) as target:
+            fits.HDUList(hdus).writeto(target)
 
 
 def read_result(path: PathLike) -> Reconstruction:
     """Read what `write_result` wrote."""
     try:
-        with warnings.catch_warnings(), open(path, "rb") as file:  # noqa: PTH123
+        with warnings.catch_warnings(), Path(path).open("rb") as file:
             warnings.filterwarnings("error", message=".*truncated")
             with fits.open(file, memmap=False, lazy_load_hdus=False) as hdus:
                 return _reconstruction(hdus)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (OSError, KeyError, ValueError, TypeError, Warning, fits.VerifyError) as error:
+    except (OSError, EOFError, KeyError, ValueError, TypeError, Warning, fits.VerifyError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, or not a dopplercv result"
         raise InputError(f"cannot read {path}: {cause}") from error
 

@@ -69,3 +69,5 @@ def _open_draft(path: PathLike) -> tuple[Path, BinaryIO]:
         raise InputError(f"cannot write {path}: its folder does not exist") from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+    except RuntimeError:
+        raise InputError(f"cannot write {path}: its links form a loop") from None

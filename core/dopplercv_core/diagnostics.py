@@ -18,6 +18,7 @@ def diagnose(
     """Yield the warnings for a final fit, whose `model` is in the unit of `problem.flux`."""
     trail = problem.trail
     yield from coverage_warnings(trail.phases[np.unique(trail.spectrum[problem.used])])
+    yield from _weight_warnings(problem)
     if cv is not None:
         yield from _grid_warnings(cv, automatic=problem.settings.lambdas is None)
         yield from _fold_warnings(cv)
@@ -47,6 +48,18 @@ def coverage_warnings(phases: Floats) -> Iterator[str]:
 def _widest_gap(phases: Floats, period: float) -> float:
     folded = np.sort(phases % period)
     return float(np.diff(folded, append=folded[0] + period).max())
+
+
+def _weight_warnings(problem: Problem) -> Iterator[str]:
+    weights, points = problem.weights, np.count_nonzero(problem.used)
+    effective = weights.sum() ** 2 / np.sum(weights**2)
+    if effective < 0.05 * points:
+        heaviest = int(np.argmax(weights))
+        yield (
+            f"A few small errors hold most of the weight: the {points:,} points count as "
+            f"{effective:.0f}. The smallest is at {problem.trail.velocity[heaviest]:g} km/s and "
+            f"phase {problem.trail.phase[heaviest]:g}."
+        )
 
 
 def _grid_warnings(cv: CrossValidation, automatic: bool) -> Iterator[str]:

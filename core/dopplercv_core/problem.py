@@ -76,8 +76,7 @@ def _prepare(trail: Trail, settings: Settings) -> Problem:
     velocity = trail.velocity - settings.gamma
     _check_shape(trail, velocity, settings)
     used = _unmasked(trail, velocity, settings)
-    reach = velocity[used].max()
-    vmax = settings.vmax or float((reach if reach > 0 else -velocity[used].min()) / math.sqrt(2))
+    vmax = settings.vmax or float(velocity.max() / math.sqrt(2))
     sigma, warnings = _resolution(trail, settings, vmax)
     _check_overlap(trail, velocity, used, vmax, sigma)
     flux, scale = _normalise(trail, used)

@@ -48,7 +48,8 @@ class _View:
         radius = int(np.ceil(_REACH * sigma / abs(step)))
         starts = (across * np.linspace(-vmax, vmax, size) - along * vmax) / step
         # The blur of one comb must not reach the occupied cells of the next.
-        padding = radius + combs + 4
+        # That holds for the widest blur of any view, which is along a diagonal.
+        padding = int(np.ceil(_REACH * sigma * np.sqrt(2) / pixel) + 1) * combs + 4
         rows = starts - starts.min() + padding
         cells = rows.max() + (size - 1) * combs + padding
         length = BLOCK * int(np.ceil(cells / combs / BLOCK))

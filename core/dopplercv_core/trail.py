@@ -74,13 +74,13 @@ class Trail:
         unit = getattr(flux, "unit", None)
         self.velocity: Floats = _column("velocity", velocity, shape, unit="km/s")
         self.flux: Floats = _column("flux", flux, shape)
-        self.phase: Floats = _column("phase", phase, shape, unit="", per_spectrum=True)
+        self.phase: Floats = _column("phase", phase, shape, unit="cycle", per_spectrum=True)
         self.error: Floats | None = None
         if error is not None:
             self.error = _column("error", error, shape, unit=unit)
         self.exposure: Floats | None = None
         if exposure is not None:
-            self.exposure = _column("exposure", exposure, shape, unit="", per_spectrum=True)
+            self.exposure = _column("exposure", exposure, shape, unit="cycle", per_spectrum=True)
         self.mask: Bools = _mask([mask, getattr(flux, "mask", None)], shape)
         self.sigma = None if sigma is None else _stated_sigma(sigma)
         self.name = _text(name)[:MAX_NAME]
@@ -88,7 +88,10 @@ class Trail:
         self._check_points()
         labels = self.phase
         if spectrum is not None:
-            labels = _column("spectrum", spectrum, shape, per_spectrum=True)
+            names = np.asarray(spectrum)
+            if names.dtype.kind in "OSU":
+                names = np.unique(names.astype(str), return_inverse=True)[1].reshape(names.shape)
+            labels = _column("spectrum", names, shape, per_spectrum=True)
             _require(np.isfinite(labels), "spectrum", labels, "a finite number")
         self.spectrum: Ints = _number_spectra(labels)
         same = self.phases[self.spectrum] == self.phase
@@ -161,7 +164,7 @@ def _column(
     name: str, values: Any, shape: tuple[int, ...], *, unit: Any = None, per_spectrum: bool = False
 ) -> Floats:
     try:
-        if unit is not None and getattr(values, "unit", None) is not None:
+        if unit is not None and str(getattr(values, "unit", None)) not in ("None", ""):
             values = getattr(values, "quantity", values).to_value(unit)
         if np.iscomplexobj(values):
             raise TypeError("complex values")

@@ -34,6 +34,9 @@ def test_results_come_back_whole(result, elaborate, trail, tmp_path):
     for original in (result, elaborate, dcv.reconstruct(trail, size=16, lam=1e-3)):
         original.write(tmp_path / "map.fits")
         assert_same(dcv.load(tmp_path / "map.fits"), original)
+    result.write(tmp_path / "map.fits.gz")
+    assert (tmp_path / "map.fits.gz").read_bytes()[:2] == b"\x1f\x8b"
+    assert_same(dcv.load(tmp_path / "map.fits.gz"), result)
 
 
 def test_the_file_is_standard_fits_with_velocity_axes(elaborate, tmp_path):

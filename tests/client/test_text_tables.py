@@ -50,6 +50,10 @@ SAVED = {
     "other columns": "id,phase,observer,rv,flux\n" + lines("7,{2},Ann,{0},{1}"),
     "an empty last column": "phase,rv,flux,error\n" + lines("{2},{0},{1},"),
     "joined files": "".join("v f phi\n" + lines("{} {} {}", r) for r in (ROWS[:3], ROWS[3:])),
+    "prose of three words": "# Flux vs velocity\n" + CLEAN,
+    "the nearer of two headers": "# flux v phase\n# phase v flux\n" + lines("{2} {0} {1}"),
+    "degrees in a comment": "# v flux phase\n# km/s Jy deg\n"
+    + lines("{} {} {}", [(v, f, 360 * p) for v, f, p in ROWS]),
     "m/s": "v_m/s flux phase\n" + lines("{}e3 {} {}"),
     "a row of units": "v;flux;phase\nm/s;;\n" + lines("{}e3;{};{}"),
 }
@@ -102,6 +106,22 @@ def test_missing_fluxes_are_masked_and_counted(read, blank):
     trail = read("v,flux,phase\n" + lines("{},{},{}") + f"5,{blank},0.625\n")
     assert trail.mask.tolist() == [False] * 6 + [True]
     assert trail.notes == ("Masked 1 point whose flux is empty or NaN, the first in row 8.",)
+
+
+@pytest.mark.parametrize(("name", "value"), [("yerr", 0.5), ("variance", 0.25), ("IVAR", 4)])
+def test_any_measure_of_the_error_is_used_and_other_columns_are_named(read, name, value):
+    trail = read(f"v flux phase {name} airmass\n" + lines(f"{{}} {{}} {{}} {value} 1.2"))
+    assert trail.error.tolist() == [0.5] * 6
+    assert "column 4" in trail.notes[0]
+    assert trail.notes[1] == "Ignored the column(s) airmass."
+
+
+def test_one_odd_block_of_a_long_table(read, monkeypatch):
+    monkeypatch.setattr("dopplercv.reading.text._BLOCK", 3)
+    clean = lines("{},{},{}")
+    assert read(clean + "5,,0.625\n" + clean).mask.nonzero()[0].tolist() == [6]
+    with pytest.raises(dcv.InputError, match="row 13: 4 value"):
+        read(2 * clean + lines("{},{},{},1"))
 
 
 def test_errors_and_stated_facts(read):

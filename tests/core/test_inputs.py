@@ -26,6 +26,17 @@ def test_quantities_are_converted():
     )
 
 
+def test_phases_as_angles_and_spectra_by_name():
+    trail = dcv.Trail(V, F, P * 360 * u.deg, spectrum=list("zzzaaa"))
+    np.testing.assert_allclose(trail.phases, [0.7, 0.2])
+
+
+def test_a_velocity_mask_does_not_shrink_the_map(trail):
+    assert (
+        prepare(trail, Settings(mask_velocity=(500, 3000))).vmax == prepare(trail, Settings()).vmax
+    )
+
+
 def test_masked_points_have_no_effect(trail):
     bad = np.arange(len(trail)) % 7 == 1
     flux = np.ma.masked_invalid(np.where(bad, np.nan, trail.flux))

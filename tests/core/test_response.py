@@ -29,6 +29,7 @@ def build(size, width, phases, seed):
 
 @geometries
 @example(size=32, width=0.6, phases=[0, 0.125, 0.25, 0.5, 0.75], seed=0)
+@example(size=63, width=31.0, phases=[0.375, 0, 0.125, 0.25], seed=2)
 @example(size=33, width=2.0, phases=[0, 0.125, 0.25, 0.375, 0.5], seed=1)
 def test_every_element_agrees_with_equation_3(size, width, phases, seed):
     response, dense, sigma, _ = build(size, width, phases, seed)

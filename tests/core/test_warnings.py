@@ -63,3 +63,9 @@ def test_a_narrow_sigma_is_widened(trail):
     assert "widened from 50 to 120" in result.warnings[0]
     assert "size of 37" in result.warnings[0]
     assert dcv.reconstruct(trail, size=37, vmax=1500, sigma=50, lam=1e-2).settings.sigma == 50
+
+
+def test_one_tiny_error(trail):
+    error = np.where(np.arange(len(trail)) == 20, 0.01, 1)
+    lopsided = dcv.Trail(trail.velocity, trail.flux, trail.phase, error, sigma=100)
+    assert "The smallest is at 0 km/s and phase 0" in said(lopsided, lam=0.01)

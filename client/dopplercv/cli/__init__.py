@@ -38,6 +38,8 @@ def main() -> NoReturn:
         status = _fail(error.format_message(), error.exit_code)
     except DopplerError as error:
         status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:  # Standard output, say, on a full disk.
+        status = _fail(str(error), 1)
     except MemoryError:
         status = _fail("out of memory; try a smaller --size or fewer --threads", 1)
     except (click.Abort, KeyboardInterrupt):

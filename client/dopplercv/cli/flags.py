@@ -1,12 +1,13 @@
 """Command-line flags, made from the declarations of options."""
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from dopplercv.output import check_writable, figure_format
+from dopplercv.output import FIGURE_FORMATS, check_writable, figure_format
 from dopplercv_core.errors import InputError
 from dopplercv_core.kinds import Choice, Integer, LogGrid, Ranges
 from dopplercv_core.options import Option, Options
@@ -15,6 +16,18 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path, readable=False)
 
+
+class _OutputFile(click.Path):
+    """Refuses a name that ends in a slash, which `Path` would drop."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        if str(value).endswith("/"):
+            raise InputError(f"cannot write {value}: it is a folder")
+        return super().convert(value, param, ctx)
+
+
+FILE = _OutputFile(path_type=Path, readable=False)
+
 threads_flag = click.option(
     "--threads", type=int, metavar="N", help="Threads to fit on. By default, one for each core."
 )
@@ -22,7 +35,7 @@ server_flag = click.option(
     "--server", metavar="HOST:PORT", help="Run on this coordinator, not here."
 )
 plot_flag = click.option(
-    "--plot", "figure", type=PATH, metavar="FIG", help="Also draw a figure: .png, .pdf or .svg."
+    "--plot", "figure", type=FILE, metavar="FIG", help="Also draw a figure: .png, .pdf or .svg."
 )
 
 
@@ -51,13 +64,15 @@ def check_outputs(
     """Refuse, before any work, outputs that cannot be written or would destroy another file."""
     if figure is not None:
         figure_format(figure)
-    taken = {path.resolve(): "an input" for path in inputs}
+    taken = {Path(os.path.realpath(path)): "an input" for path in inputs}
     for path in (*files, figure):
         if path is not None:
             check_writable(path)
             if path.resolve() in taken:
                 raise InputError(f"cannot write {path}: it is also {taken[path.resolve()]}")
             taken[path.resolve()] = "another output"
+            if path is not figure and path.suffix.lower()[1:] in FIGURE_FORMATS:
+                raise InputError(f"{path} is a name for a figure, but this output is not one")
 
 
 def _flag(declared: Option) -> Callable[[Command], Command]:

@@ -9,6 +9,7 @@ import click
 import dopplercv as dcv
 from dopplercv.cli.console import progress_bar, say
 from dopplercv.cli.flags import (
+    FILE,
     PATH,
     check_outputs,
     flags_of,
@@ -28,7 +29,7 @@ export_flag = click.option(
 
 @click.command("map")
 @click.argument("source", type=PATH, metavar="INPUT")
-@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.fits", help="The result.")
+@click.option("-o", "--output", type=FILE, required=True, metavar="OUT.fits", help="The result.")
 @plot_flag
 @export_flag
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
@@ -51,8 +52,9 @@ def map_command(
     """
     started = time.perf_counter()
     settings = given(Settings, values)
-    check_outputs([output, *_export_paths(export, source.stem)], figure, [source])
+    check_outputs([output], figure, [source])
     trail = dcv.read(source)
+    check_outputs(_export_paths(export, source.stem), None, [source])
     with progress_bar() as advance:
         if server is None:
             result = dcv.reconstruct(trail, progress=advance, threads=threads, **settings)

@@ -7,19 +7,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from dopplercv_core.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _NAMES = {
-    "velocity": "velocity vel v rv vr vrad radialvelocity velo velocities kms",
+    "velocity": "velocity vel v rv vr vrad radialvelocity velo velocities",
     "wavelength": "wavelength wave wav wl lambda lam λ w wavelengths angstrom spectralaxis",
     "loglam": "loglam",
     "flux": "flux f intensity int counts data fluxes flam fnu normflux normalisedflux "
     "normalizedflux fluxdensity spec",
     "phase": "phase phi φ ph orbitalphase orbphase phases",
     "error": "error err e sigma σ sig uncertainty unc fluxerr fluxerror ferr eflux errflux "
-    "errors stddev noise dflux sigmaflux fluxunc fluxuncertainty",
-    "ivar": "ivar inversevariance",
+    "errors std stddev rms yerr fluxsigma noise dflux sigmaflux fluxunc fluxuncertainty",
+    "ivar": "ivar inversevariance weight weights",
     "variance": "var variance",
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
@@ -30,7 +32,7 @@ _NAMES = {
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
 _SUFFIXED_UNIT = re.compile(
-    r"(.+?)[\s_/]+(km[/_]?s|c?m[/_]?s|nm|um|a|aa|å|angstroms?|deg|s|d)", re.I
+    r"(.+?)[\s_/]+(km[/_]?s|c?m[/_]?s|nm|um|a|aa|å|angstroms?|deg|rad|s|d|min)", re.I
 )
 
 
@@ -102,6 +104,16 @@ class Table(ABC):
             + f" and perhaps {', '.join(optional)}" * bool(optional)
             + ", by name or in that order"
         )
+
+
+def read_errors(table: Table, columns: Mapping[str, int]) -> Floats | None:
+    """Return standard deviations from whichever column gives them; infinity for a weight of 0."""
+    for role, power in (("error", 1.0), ("variance", 0.5), ("ivar", -0.5)):
+        if role in columns:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                errors: Floats = table.numbers(columns[role]) ** power
+            return None if np.isnan(errors).all() else errors
+    return None
 
 
 def _letters(name: str) -> str:

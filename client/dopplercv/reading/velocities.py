@@ -1,35 +1,39 @@
 """Velocity tables: one row for each point."""
 
 import re
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from dopplercv.reading import units
 from dopplercv.reading.numbers import to_number
-from dopplercv.reading.table import Table
+from dopplercv.reading.table import Table, read_errors
 from dopplercv.words import counted
+from dopplercv_core.arrays import Bools
 from dopplercv_core.errors import InputError
 from dopplercv_core.settings import FWHM_PER_SIGMA
 from dopplercv_core.trail import PointError, Trail
+
+_PLAIN_ROLES = ("velocity", "flux", "phase", "spectrum", "mask")
+_ERROR_ROLES = ("error", "variance", "ivar")
 
 
 def trail_from_table(table: Table) -> Trail:
     """Return the trail in a table of velocity, flux, phase and perhaps error."""
     columns = table.find(("velocity", "flux", "phase"), ("error",))
-    known = ("velocity", "flux", "phase", "error", "spectrum", "mask")
-    values = {role: table.numbers(column) for role, column in columns.items() if role in known}
+    values: dict[str, Any] = {r: table.numbers(columns[r]) for r in _PLAIN_ROLES if r in columns}
     for role, scale in (("velocity", units.VELOCITY), ("phase", units.PHASE)):
         unit = table.headings[columns[role]].unit
         values[role] = values[role] * units.factor(unit, scale, role, table.path)
     missing = np.isnan(values["flux"])
     if missing.all():
         raise InputError(f"{table.path}: every flux is empty or NaN")
-    notes = []
-    if missing.any():
-        first = table.place(int(np.argmax(missing))).rpartition(", ")[2]
-        points = counted(missing.sum(), "point")
-        notes.append(f"Masked {points} whose flux is empty or NaN, the first in {first}.")
     values["mask"] = missing | (np.nan_to_num(values.get("mask", 0.0)) != 0)
+    if (errors := read_errors(table, columns)) is not None:
+        values["error"] = errors
+        values["mask"] |= errors == np.inf
+    notes = list(_notes(table, columns, values, missing))
     name = table.facts.get("object") or table.path.name
     try:
         return Trail(**values, sigma=stated_sigma(table), name=name, notes=notes)
@@ -37,6 +41,28 @@ def trail_from_table(table: Table) -> Trail:
         raise InputError(f"{table.place(error.index)}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
+
+
+def _notes(
+    table: Table, columns: dict[str, int], values: dict[str, Any], missing: Bools
+) -> Iterator[str]:
+    if missing.any():
+        first = table.place(int(np.argmax(missing))).rpartition(", ")[2]
+        points = counted(missing.sum(), "point")
+        yield f"Masked {points} whose flux is empty or NaN, the first in {first}."
+    taken = [columns[role] for role in _PLAIN_ROLES if role in columns]
+    if "error" in values:
+        role = next(role for role in _ERROR_ROLES if role in columns)
+        taken.append(columns[role])
+        meaning = {"ivar": "inverse variance"}.get(role, role)
+        yield f"Points are weighted, with column {columns[role] + 1} as the {meaning} of the flux."
+    if ignored := [
+        h.name for column, h in enumerate(table.headings) if column not in taken and h.name
+    ]:
+        yield f"Ignored the column(s) {', '.join(ignored)}."
+    low, high = values["phase"].min(), values["phase"].max()
+    if high - low > 3 and not table.headings[columns["phase"]].unit:
+        yield f"Phases run from {low:g} to {high:g}, and are taken as cycles, not as angles."
 
 
 def stated_sigma(table: Table) -> float | None:

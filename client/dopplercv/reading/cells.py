@@ -1,0 +1,52 @@
+"""Cutting the rows of a text table into cells."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import suppress
+
+from dopplercv.reading.numbers import is_missing, is_number
+
+_DELIMITERS = (";", "\t", "|", " ", ",")  # In order of preference; " " is any white space.
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def find_delimiter(rows: list[str]) -> str:
+    """Return the delimiter that makes most sense of the rows."""
+    sample = rows[:: max(1, len(rows) // 200)][:400]
+    return max(_DELIMITERS, key=lambda candidate: _fitness(sample, candidate))
+
+
+def split(row: str, delimiter: str) -> list[str]:
+    """Return the cells of a row, without their quotes and padding."""
+    if delimiter == " ":
+        return ["".join(word) for word in _WORD.findall(row)] if '"' in row else row.split()
+    if '"' in row:
+        with suppress(csv.Error):
+            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in row.split(delimiter)]
+
+
+def _fitness(sample: list[str], delimiter: str) -> tuple[float, int]:
+    """Return how much of the sample a delimiter turns into numbers, and how regular that is."""
+    rows = [cells for row in sample if len(cells := split(row, delimiter)) > 1]
+    rows = [cells for cells in rows if is_data(cells)]
+    filled = [[cell for cell in cells if not is_missing(cell)] for cells in rows]
+    numeric = sum(sum(map(is_number, cells)) / len(cells) for cells in filled)
+    widths = Counter(map(len, rows))
+    return round(numeric / max(len(sample), 1), 1), max(widths.values(), default=0)
+
+
+def is_data(cells: list[str]) -> bool:
+    """Whether a row is data, sound or not, rather than a title."""
+    filled = [cell for cell in cells if cell]
+    numbers = sum(map(is_number, filled))
+    if numbers == 0:
+        return False
+    # A list's rows start with the name of a file; other rows with a number, however mistyped.
+    values = numbers + sum(map(is_missing, filled))
+    named = (
+        len(filled) > 1 and is_number(filled[1]) and re.search(r"[\d._/]", filled[0]) is not None
+    )
+    return 2 * values > len(filled) or (named and 2 * values >= len(filled) - 1)
