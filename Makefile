@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ lint: $(VENV)/.tools
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.local
+	$(BIN)/python -m benchmarks.service
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

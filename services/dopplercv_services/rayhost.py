@@ -6,6 +6,7 @@ imported, so nothing may import it before `connect` has set them.
 """
 
 import contextlib
+import json
 import logging
 import os
 import shutil
@@ -47,8 +48,9 @@ def guarded_environment(home: Path) -> dict[str, str]:
 def connect(address: str | None, cpus: int, record: Path) -> None:
     """Join the cluster at `address`, or start a private Ray on loopback with `cpus`.
 
-    Ray's scratch folder is named in the file `record`, so that the next start can remove it after
-    a crash. Call this from the main thread: Ray's processes end with the thread that made them.
+    The file `record` names Ray's scratch folder and processes, so that the next start can clear
+    them away after a crash. Call this from the main thread: Ray's processes end with the thread
+    that made them.
     """
     if "ray" in sys.modules:
         raise RuntimeError("Ray was imported before its guards were set")
@@ -56,9 +58,9 @@ def connect(address: str | None, cpus: int, record: Path) -> None:
         raise InputError(
             "--ray takes the head's HOST:PORT; a ray:// client does not suit a service"
         )
-    _remove_scratch(record)
+    _clear_away(record)
     scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=_short_temp()))
-    record.write_text(str(scratch))
+    _write_record(record, scratch)
     os.environ.update(guarded_environment(scratch / "home"))
     options: dict[str, object] = {"address": address}
     if address is None:
@@ -79,6 +81,7 @@ def connect(address: str | None, cpus: int, record: Path) -> None:
     except Exception as error:
         what = f"join Ray at {address}" if address else "start Ray"
         raise DopplerError(f"cannot {what}: {error}") from error
+    _write_record(record, scratch)
 
 
 def disconnect(record: Path, *, gently: bool) -> None:
@@ -90,7 +93,7 @@ def disconnect(record: Path, *, gently: bool) -> None:
         with contextlib.suppress(psutil.Error):
             child.kill()
     psutil.wait_procs(children, timeout=2)
-    _remove_scratch(record)
+    _clear_away(record)
 
 
 def _cluster_token() -> dict[str, str]:
@@ -105,9 +108,24 @@ def _short_temp() -> str:
     return usual if len(usual) <= 16 else "/tmp"
 
 
-def _remove_scratch(record: Path) -> None:
+def _write_record(record: Path, scratch: Path) -> None:
+    started = {}
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            started[child.pid] = child.create_time()
+    # On a full disk the service should still start, so that jobs can be deleted.
     with contextlib.suppress(OSError):
-        scratch = Path(record.read_text())
-        if scratch.name.startswith(_PREFIX):
-            shutil.rmtree(scratch, ignore_errors=True)
+        record.write_text(json.dumps({"scratch": str(scratch), "started": started}))
+
+
+def _clear_away(record: Path) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        left = json.loads(record.read_text())
+        # Ray's agents outlive a killed driver by a minute. The time tells a reused id apart.
+        for pid, started in left["started"].items():
+            with contextlib.suppress(psutil.Error):
+                if (process := psutil.Process(int(pid))).create_time() == started:
+                    process.kill()
+        if Path(left["scratch"]).name.startswith(_PREFIX):
+            shutil.rmtree(left["scratch"], ignore_errors=True)
         record.unlink()

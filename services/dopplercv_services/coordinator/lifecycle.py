@@ -26,7 +26,7 @@ def run(config: Config) -> None:
         reservation = stack.enter_context(_reserve(config.listen))
         store = stack.enter_context(closing(Store(config.state)))
         monitor = stack.enter_context(closing(Monitor(config.metrics)))
-        record = config.state / "ray-scratch"
+        record = config.state / "ray.json"
         stack.callback(rayhost.disconnect, record, gently=True)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         rayhost.connect(config.ray, config.workers or available_cores(), record)

@@ -1,5 +1,6 @@
 """Prometheus metrics, and health over HTTP for probes that cannot speak TLS."""
 
+import logging
 import socket
 import threading
 from http import HTTPStatus
@@ -11,6 +12,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, MetricsHandler,
 
 from dopplercv_core.errors import InputError
 from dopplercv_protos.transport import split_address
+
+log = logging.getLogger(__name__)
 
 
 class Monitor:
@@ -65,4 +68,5 @@ class Monitor:
         except OSError as error:
             raise InputError(f"cannot serve metrics on {address}: {error.strerror}") from None
         threading.Thread(target=server.serve_forever, daemon=True).start()
+        log.info("metrics on %s:%d", address.rpartition(":")[0], server.server_address[1])
         return server

@@ -1,0 +1,142 @@
+"""One suite for both ways to run a job, and then what only the service does."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+
+import dopplercv as dcv
+from dopplercv.textfiles import write_table
+from support.command import refusal, run
+from support.results import assert_same
+from support.service import ENDLESS, until
+
+
+@pytest.fixture(params=["local", "service"])
+def runner(request):
+    return dcv if request.param == "local" else request.getfixturevalue("service").client
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"split": "spectrum", "folds": 4, "rule": "min", "penalty": "aniso"},
+        {"lambdas": (1e-3, 1e-1, 4), "seed": 5, "solver": "fista", "fwhm": 300, "vmax": 1300},
+        {"lam": 0.01, "gamma": 20, "mask_velocity": (-100, 100), "mask_phase": (0.9, 0.1)},
+        {"max_iterations": 5, "alpha": 1.44, "beta": 0.92, "tolerance": 1e-3},
+    ],
+    ids=str,
+)
+def test_the_result_is_that_of_one_thread(runner, trail, options):
+    error = np.linspace(1, 2, len(trail))
+    data = dcv.Trail(
+        trail.velocity, trail.flux, trail.phase, error, sigma=99, name="α", notes=["n"]
+    )
+    found = runner.reconstruct(data, size=24, **options)
+    assert isinstance(found, dcv.Result)
+    assert_same(found, dcv.reconstruct(data, size=24, threads=1, **options))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sigma": -1}, "^sigma must be greater than 0 km/s, not -1$"),
+        ({"split": "spectrum", "folds": 20}, "^simulated disc-spot: 20 folds are more than the 16"),
+        ({"fold": 3}, "did you mean 'folds'"),
+    ],
+)
+def test_bad_input_raises_the_same_error(runner, trail, options, message):
+    with pytest.raises(dcv.InputError, match=message):
+        runner.reconstruct(trail, **options)
+
+
+def test_progress_ends_complete(runner, trail):
+    seen = []
+    result = runner.reconstruct(trail, size=24, progress=seen.append)
+    assert (seen[-1].stage, seen[-1].done) == ("done", result.cv.fold_mse.size + 1)
+
+
+def test_data_and_results_far_over_the_message_limit(runner):
+    trail = dcv.simulate(spectra=12, points=60_000)
+    result = runner.reconstruct(trail, size=24, lam=1e-3)
+    assert result.trail.digest == trail.digest
+    assert result.rms < 0.06
+
+
+def test_submission_is_idempotent(service, trail):
+    jobs = []
+
+    def submit():
+        jobs.append(service.client.submit(trail, request_id="once", size=24))
+
+    threads = [threading.Thread(target=submit) for _ in range(4)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+    assert [job.id for job in jobs] == [jobs[0].id] * 4
+    with pytest.raises(dcv.ServiceError, match="other data or settings") as caught:
+        service.client.submit(trail, request_id="once", size=25)
+    assert caught.value.code == "ALREADY_EXISTS"
+
+
+def test_a_job_is_found_again_and_then_deleted(service, trail, result):
+    job_id = service.client.submit(trail, size=24, folds=5).id
+    with dcv.Client(service.address) as other:
+        assert_same(other.job(job_id).result(), result)
+        assert other.job(job_id).cancel().state == "done"
+        other.job(job_id).delete()
+        with pytest.raises(dcv.ServiceError, match="no job"):
+            other.job(job_id)
+    assert not list(service.state.rglob(job_id))
+    assert f"job={job_id} done" in service.log
+
+
+def test_cancelling_frees_the_workers_without_killing_them(service, trail, result):
+    job = service.client.submit(trail, **ENDLESS)
+    with pytest.raises(TimeoutError):
+        job.result(timeout=0.5)
+    workers = until(lambda: len(found := service.descendants("ray::Worker.run")) == 2 and found)
+    with pytest.raises(dcv.ServiceError, match="cancel it first"):
+        job.delete()
+    assert job.cancel().state == "cancelled"
+    with pytest.raises(dcv.CancelledError):
+        job.result()
+    assert_same(service.client.reconstruct(trail, size=24, folds=5), result)
+    assert set(service.descendants("ray::Worker")) == set(workers)
+
+
+def test_a_small_job_overtakes_huge_ones(service, trail):
+    big = dcv.simulate(spectra=100)
+    huge = [service.client.submit(big, size=128, lambdas=(1e-3, 1, 200)) for _ in range(6)]
+    until(lambda: huge[0].status().done)
+    service.client.reconstruct(trail, size=24)
+    assert {job.cancel().state for job in reversed(huge)} == {"cancelled"}
+
+
+def test_a_response_is_built_once_for_each_actor_and_data_set(service):
+    until(lambda: service.metric("actors", state="busy") == 0)
+    trail = dcv.simulate(spectra=31, noise=0.1)
+    names = ("cache_misses_total", "cache_hits_total")
+    before = [service.metric(name, role="worker") for name in names]
+    for seed in range(2):
+        service.client.reconstruct(trail, seed=seed)
+    built, reused = np.subtract([service.metric(name, role="worker") for name in names], before)
+    assert built == 2  # So the work did spread over both.
+    assert reused >= 8
+
+
+def test_the_commands(service, trail, result, tmp_path):
+    write_table(trail, table := tmp_path / "in.dat")
+    server = ("--server", service.address)
+    assert run("map", table, "-o", tmp_path / "a.fits", "--size", 24, *server).returncode == 0
+    job = json.loads(run("jobs", "--json", "--state", "done", *server).stdout)[0]["id"]
+    assert job in run("jobs", *server).stdout
+    assert (
+        run("jobs", "--fetch", job, tmp_path / "b.fits", "--delete", job, *server).returncode == 0
+    )
+    assert_same(dcv.load(tmp_path / "b.fits"), dcv.load(tmp_path / "a.fits"))
+    assert run("jobs", "--cancel", job, *server).returncode == 1
+    assert "do not span gamma" in refusal(
+        "map", table, "-o", tmp_path / "c", "--gamma", 9e3, *server
+    )

@@ -1,0 +1,105 @@
+"""What can be checked without starting Ray."""
+
+import os
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import dopplercv as dcv
+from dopplercv_core.settings import Settings
+from dopplercv_protos.v1 import tomography_pb2
+from dopplercv_services.cache import Cache
+from dopplercv_services.coordinator import schema
+from dopplercv_services.coordinator.command import coordinator
+from dopplercv_services.coordinator.store import Store
+
+PROTOS = Path(__file__).parents[2] / "protos"
+
+
+def test_the_generated_code_is_current(tmp_path):
+    subprocess.run([sys.executable, PROTOS / "generate.py", tmp_path], check=True)
+    committed = {p.name: p.read_text() for p in PROTOS.glob("dopplercv_protos/v1/*_pb2*")}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == committed
+
+
+def test_the_wire_has_every_setting_and_no_other():
+    fields = tomography_pb2.Settings.DESCRIPTOR.fields_by_name
+    assert set(fields) == {declared.name for declared in Settings.declared()}
+
+
+def test_ray_is_guarded_before_it_is_imported(tmp_path):
+    (tmp_path / "ray.py").write_text(
+        """
+import os, pathlib
+assert pathlib.Path("~/ray_bootstrap_config.yaml").expanduser().read_text() == "{}"
+for name in ("USAGE_STATS_ENABLED", "ENABLE_WINDOWS_OR_OSX_CLUSTER", "ENABLE_UV_RUN_RUNTIME_ENV"):
+    assert os.environ["RAY_" + name] == "0"
+def init(address, include_dashboard, **_): print(address, include_dashboard)
+"""
+    )
+    program = """
+from pathlib import Path
+import dopplercv_services.coordinator.lifecycle
+from dopplercv_services import rayhost
+rayhost.connect(None, 1, Path("record"))
+rayhost.disconnect(Path("record"), gently=False)
+"""
+    environment = {**os.environ, "RAY_USAGE_STATS_ENABLED": "1", "PYTHONPATH": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment)
+    assert output == b"local False\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "token", "cause"),
+    [
+        ("--listen 0.0.0.0:1", "", "needs a token .* and TLS"),
+        ("--listen [::]:1", "secret", r"needs TLS"),
+        ("--listen 50051", "", "not HOST:PORT"),
+        ("--tls-cert x", "", "together"),
+        (f"--tls-cert {os.devnull} --tls-key {os.devnull}", "", "not a PEM"),
+        (f"--token-file {os.devnull}", "", "not empty"),
+    ],
+)
+def test_unsafe_flags_are_refused_before_anything_starts(monkeypatch, flags, token, cause):
+    monkeypatch.setenv("DOPPLERCV_TOKEN", token)
+    monkeypatch.setattr("dopplercv_services.coordinator.lifecycle.run", pytest.fail)
+    with pytest.raises(dcv.InputError, match=cause):
+        coordinator.main(["--state", "unused", *flags.split()], standalone_mode=False)
+
+
+def test_the_cache_is_bounded_but_keeps_what_is_in_use():
+    cache = Cache(100)
+    for key, size, held in (
+        ("a", 40, "a"),
+        ("b", 40, "ab"),
+        ("a", 0, "ab"),
+        ("c", 40, "ac"),
+        ("d", 500, "cd"),
+    ):
+        cache.get(key, lambda size=size: SimpleNamespace(nbytes=size))
+        cache.trim()
+        assert cache.keys == set(held)
+
+
+def test_the_schema_moves_forward_and_never_back(tmp_path, monkeypatch):
+    Store(tmp_path).close()
+    with monkeypatch.context() as later:
+        later.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, "ALTER TABLE jobs ADD extra;"))
+        Store(tmp_path).close()
+    assert (
+        sqlite3.connect(tmp_path / "jobs.sqlite").execute("SELECT extra FROM jobs").fetchall() == []
+    )
+    with pytest.raises(dcv.InputError, match="needs a newer dopplercv"):
+        Store(tmp_path)
+
+
+def test_a_lost_database_does_not_cost_the_results(tmp_path):
+    (result := tmp_path / "results" / ("a" * 16)).parent.mkdir()
+    result.touch()
+    with pytest.raises(dcv.InputError, match=r"no jobs\.sqlite"):
+        Store(tmp_path)
+    assert result.exists()
