@@ -3,6 +3,7 @@
 Nothing here imports NumPy, so that the command can print its help at once.
 """
 
+import itertools
 import math
 import numbers
 import re
@@ -95,6 +96,59 @@ class Choice(Kind):
 
     def parse(self, text: str) -> str:  # noqa: D102
         return self.check(text.strip().lower())
+
+
+@dataclass(frozen=True)
+class Flag(Kind):
+    """On or off."""
+
+    def check(self, value: Any) -> bool:  # noqa: D102
+        if isinstance(value, str) or _is_sequence(value) or value not in (True, False):
+            raise ValueError(f"True or False, not {value!r}")
+        return bool(value)
+
+    def parse(self, text: str) -> bool:  # noqa: D102
+        word = text.strip().lower()
+        if word not in ("yes", "true", "1", "y", "x", "no", "false", "0", "n"):
+            raise ValueError(f"yes or no, not {text!r}")
+        return word in ("yes", "true", "1", "y", "x")
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    """Any words."""
+
+    def check(self, value: Any) -> str:  # noqa: D102
+        if not isinstance(value, str):
+            raise ValueError(f"text, not {value!r}")
+        return value
+
+    def parse(self, text: str) -> str:  # noqa: D102
+        return text.strip()
+
+
+@dataclass(frozen=True)
+class Numbers(Kind):
+    """A fixed count of numbers, each of its own kind and named by a word of `label`."""
+
+    label: str
+    kinds: tuple[Real, ...]
+    ascending: bool = False
+
+    def check(self, value: Any) -> tuple[float, ...]:  # noqa: D102
+        items = _items(value, f"{len(self.kinds)} numbers ({self.label})")
+        flat = [x for item in items for x in (item if _is_sequence(item) else [item])]
+        flat = _items(flat, f"{len(self.kinds)} numbers ({self.label})", count=len(self.kinds))
+        numbers = tuple(kind.check(x) for kind, x in zip(self.kinds, flat, strict=True))
+        if self.ascending and any(a >= b for a, b in itertools.pairwise(numbers)):
+            raise ValueError(f"in ascending order, not {self.format(numbers)}")
+        return numbers
+
+    def parse(self, text: str) -> tuple[float, ...]:  # noqa: D102
+        return self.check(_numbers(text))
+
+    def format(self, value: Any) -> str:  # noqa: D102
+        return " ".join(map(str, value))
 
 
 @dataclass(frozen=True)

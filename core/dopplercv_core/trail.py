@@ -133,6 +133,12 @@ class Trail:
             _require(within, "exposure", self.exposure, "from 0 to 1 cycle")
 
 
+def points_by_spectrum(trail: Trail) -> list[NDArray[np.intp]]:
+    """Return the indices of each spectrum's points, in order of velocity."""
+    order = np.lexsort((trail.velocity, trail.spectrum))
+    return np.split(order, np.flatnonzero(np.diff(trail.spectrum[order])) + 1)
+
+
 def require_trail(data: object) -> Trail:
     """Return `data` if it is a trail."""
     if not isinstance(data, Trail):

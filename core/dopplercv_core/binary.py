@@ -1,0 +1,62 @@
+"""The orbit of a binary, as far as a Doppler map shows it."""
+
+import math
+from dataclasses import dataclass
+
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Real
+from dopplercv_core.options import Options, option
+
+_GM_SUN = 1.3271244e11  # km³/s²
+_SPEED, _MASS = Real(above=0, unit="km/s"), Real(above=0, unit="solMass")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary(Options):
+    """A circular orbit, for drawing the donor's Roche lobe and the gas stream on a map.
+
+    Give two of `q`, `k1` and `k2` (km/s); or two of `q`, `m1` and `m2` (solar masses) with `period`
+    (days) and `inclination` (degrees). The attributes `q`, `k1` and `k2` are then all set.
+    """
+
+    q: float | None = option(
+        None,
+        Real(1e-3, 1e3),
+        "",
+        "Mass ratio, donor over primary, to draw the Roche lobe and stream.",
+    )
+    k1: float | None = option(None, _SPEED, "", "Velocity amplitude of the primary.")
+    k2: float | None = option(None, _SPEED, "", "Velocity amplitude of the donor.")
+    m1: float | None = option(
+        None, _MASS, "", "Mass of the primary in solar masses, in place of k1 or k2."
+    )
+    m2: float | None = option(None, _MASS, "", "Mass of the donor in solar masses.")
+    period: float | None = option(None, Real(above=0, unit="d"), "", "The orbital period.")
+    inclination: float | None = option(None, Real(0, 180, "deg"), "", "Of the orbit, in degrees.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        q = self._mass_ratio()
+        if self.k1 or self.k2:
+            total = self.k1 * (1 + q) / q if self.k1 else (self.k2 or 0) * (1 + q)
+        elif (self.m1 or self.m2) and self.period and self.inclination:
+            mass = self.m1 * (1 + q) if self.m1 else (self.m2 or 0) * (1 + q) / q
+            total = (2 * math.pi * _GM_SUN * mass / (86400 * self.period)) ** (1 / 3)
+            total *= math.sin(math.radians(self.inclination))
+        else:
+            raise InputError(
+                "the binary needs k1 or k2, or else a mass with period and inclination"
+            )
+        for name, value in (("q", q), ("k1", total * q / (1 + q)), ("k2", total / (1 + q))):
+            object.__setattr__(self, name, getattr(self, name) or value)
+
+    def _mass_ratio(self) -> float:
+        pairs = ((self.q, 1.0), (self.k1, self.k2), (self.m2, self.m1))
+        ratios = [top / bottom for top, bottom in pairs if top and bottom]
+        if not ratios:
+            raise InputError("the binary needs q, or both k1 and k2, or both m1 and m2")
+        if max(ratios) > 1.05 * min(ratios):
+            raise InputError(
+                f"the binary's mass ratio is given as both {min(ratios):.3g} and {max(ratios):.3g}"
+            )
+        return float(self.declared()[0].check(ratios[0]))

@@ -1,0 +1,80 @@
+"""Roche geometry in the orbital plane, for a mass ratio q = M2/M1.
+
+The primary is at the origin and the donor at (1, 0). The orbit turns anticlockwise at unit angular
+velocity, so velocities are in units of K1 + K2 and lie on a Doppler map's axes.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from dopplercv_core.arrays import Floats
+
+_INNERMOST = 0.2  # Of the distance to L1, where the drawn stream ends unless it has turned.
+
+
+def potential(q: float, x: Any, y: Any) -> Any:
+    """Return the gravitational and centrifugal potential."""
+    mu = q / (1 + q)
+    return -(1 - mu) / np.hypot(x, y) - mu / np.hypot(x - 1, y) - ((x - mu) ** 2 + y**2) / 2
+
+
+def lagrange_point(q: float) -> float:
+    """Return the distance from the primary to L1."""
+    return float(brentq(lambda x: _force(q, x, 0.0)[0], 1e-3, 1 - 1e-3, xtol=1e-14))
+
+
+def lobe(q: float, points: int = 181) -> Floats:
+    """Return the outline of the donor's Roche lobe, ``[x or y, point]``, from L1 round to L1."""
+    reach = 1 - lagrange_point(q)
+    surface = potential(q, 1 - reach, 0.0)
+
+    def height(radius: float, angle: float) -> float:
+        return float(potential(q, 1 - radius * np.cos(angle), radius * np.sin(angle)) - surface)
+
+    angles = np.linspace(0, 2 * np.pi, points)
+    radii = np.full(points, reach)
+    radii[1:-1] = [brentq(height, reach / 10, reach, (angle,)) for angle in angles[1:-1]]
+    return np.array([1 - radii * np.cos(angles), radii * np.sin(angles)])
+
+
+def stream(q: float, points: int = 400) -> Floats:
+    """Return x, y and their rates in the rotating frame, for a particle that falls from L1."""
+    start = lagrange_point(q)
+
+    def rates(_: float, state: Floats) -> list[float]:
+        x, y, vx, vy = state
+        fx, fy = _force(q, x, y)
+        return [vx, vy, fx + 2 * vy, fy - 2 * vx]
+
+    def end(_: float, state: Floats) -> float:
+        x, y, vx, vy = state
+        return float(min(np.hypot(x, y) - _INNERMOST * start, -(x * vx + y * vy)))
+
+    end.terminal = True  # type: ignore[attr-defined]
+    nudged = [start - 1e-4, 0, -1e-4, 0]
+    path = solve_ivp(
+        rates, (0, 50), nudged, "DOP853", events=end, dense_output=True, rtol=1e-10, atol=1e-12
+    )
+    # The particle lingers at L1, so the samples crowd toward the end.
+    return np.asarray(path.sol(path.t[-1] * (1 - np.linspace(1, 0, points) ** 3)))
+
+
+def corotation(q: float, position: Floats) -> Floats:
+    """Return the velocity of points that are at rest in the rotating frame."""
+    return np.array([-position[1], position[0] - q / (1 + q)])
+
+
+def keplerian(q: float, position: Floats) -> Floats:
+    """Return the velocity of circular orbits about the primary, through these points."""
+    x, y = position
+    turning = np.sqrt(1 / (1 + q) / np.hypot(x, y) ** 3)
+    return np.array([-y * turning, x * turning - q / (1 + q)])
+
+
+def _force(q: float, x: float, y: float) -> tuple[float, float]:
+    mu = q / (1 + q)
+    primary, donor = (1 - mu) / np.hypot(x, y) ** 3, mu / np.hypot(x - 1, y) ** 3
+    return x - mu - primary * x - donor * (x - 1), y * (1 - primary - donor)
