@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from dopplercv.remote.client import Client
     from dopplercv.remote.job import Job, JobStatus
     from dopplercv.result import Result, load
+    from dopplercv_core.binary import Binary
     from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError
     from dopplercv_core.trail import Trail
 
 __all__ = [
+    "Binary",
     "CancelledError",
     "Client",
     "DopplerError",
@@ -37,6 +39,7 @@ __all__ = [
 
 # Names are imported on first use, so that the command starts without NumPy and Numba.
 _HOMES = {
+    "Binary": "dopplercv_core.binary",
     "CancelledError": "dopplercv_core.errors",
     "Client": "dopplercv.remote.client",
     "DopplerError": "dopplercv_core.errors",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from dopplercv.output import PathLike
 from dopplercv.textfiles import export_dttvm
+from dopplercv_core.binary import Binary
 from dopplercv_core.reconstruction import Reconstruction
 
 if TYPE_CHECKING:
@@ -36,18 +37,18 @@ class Result(Reconstruction):
         """Write ``dopmap_<stem>.dat`` and ``trail_<stem>.dat``, as the DTTVM program does."""
         return export_dttvm(self, folder, stem)
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None, *, binary: Binary | None = None) -> "Figure":
         """Draw the map, E(λ) and the trails: into a PNG, PDF or SVG file, or else with pyplot."""
         from dopplercv.plotting.figures import result_figure
 
-        return result_figure(self, path)
+        return result_figure(self, path, binary)
 
-    def plot_map(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the map, on the given axes or the current ones."""
+    def plot_map(self, ax: "Axes | None" = None, *, binary: Binary | None = None) -> "Axes":
+        """Draw the map, on the given axes or the current ones, with a binary's geometry over it."""
         from dopplercv.plotting import axes_or_current
         from dopplercv.plotting.maps import draw_map
 
-        return draw_map(axes_or_current(ax), self)
+        return draw_map(axes_or_current(ax), self, binary)
 
     def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
         """Draw E(λ) with both choices of λ marked."""

@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from dopplercv.cli import console
+from dopplercv.cli.inspect import inspect
 from dopplercv.cli.jobs import jobs
 from dopplercv.cli.mapping import demo, map_command, plot
 from dopplercv.cli.simulate import simulate
@@ -18,7 +19,7 @@ from dopplercv_core.errors import DopplerError, InputError
 
 
 @click.group(
-    commands=[map_command, demo, simulate, plot, jobs],
+    commands=[map_command, inspect, demo, simulate, plot, jobs],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="dopplercv")

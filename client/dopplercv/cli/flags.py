@@ -9,10 +9,12 @@ import click
 
 from dopplercv.output import FIGURE_FORMATS, check_writable, figure_format
 from dopplercv_core.errors import InputError
-from dopplercv_core.kinds import Choice, Integer, LogGrid, Ranges
+from dopplercv_core.kinds import Choice, Flag, Integer, LogGrid, Numbers, Ranges, Text
 from dopplercv_core.options import Option, Options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+_METAVARS = {"km/s": "KMS", "d": "DAYS", "Angstrom": "LINE", "deg": "DEG", "solMass": "MSUN"}
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -28,6 +30,7 @@ class _OutputFile(click.Path):
 
 FILE = _OutputFile(path_type=Path, readable=False)
 
+inputs_argument = click.argument("sources", type=PATH, nargs=-1, required=True, metavar="INPUT...")
 threads_flag = click.option(
     "--threads", type=int, metavar="N", help="Threads to fit on. By default, one for each core."
 )
@@ -39,12 +42,15 @@ plot_flag = click.option(
 )
 
 
-def flags_of(options: type[Options]) -> Callable[[Command], Command]:
+def flags_of(
+    options: type[Options], hidden: bool = False, but: str = ""
+) -> Callable[[Command], Command]:
     """Give a command one flag for each declared option. Those not given arrive as None."""
 
     def decorate(command: Command) -> Command:
         for declared in reversed(options.declared()):
-            command = _flag(declared)(command)
+            if declared.name != but:
+                command = _flag(declared, hidden)(command)
         return command
 
     return decorate
@@ -75,10 +81,10 @@ def check_outputs(
                 raise InputError(f"{path} is a name for a figure, but this output is not one")
 
 
-def _flag(declared: Option) -> Callable[[Command], Command]:
+def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:
     kind = declared.kind
     unit = getattr(kind, "unit", "")
-    shape: dict[str, Any] = {"metavar": {"km/s": "KMS", "d": "DAYS"}.get(unit, "X")}
+    shape: dict[str, Any] = {"metavar": _METAVARS.get(unit, "X")}
     match kind:
         case Choice():
             shape = {"metavar": "|".join(kind.words)}
@@ -86,6 +92,12 @@ def _flag(declared: Option) -> Callable[[Command], Command]:
             shape = {"metavar": "N"}
         case Ranges():
             shape = {"metavar": "LO HI", "nargs": 2, "multiple": True}
+        case Numbers():
+            shape = {"metavar": kind.label, "nargs": len(kind.kinds)}
+        case Flag():
+            shape = {"flag_value": "yes", "default": None}
+        case Text():
+            shape = {"metavar": "TEXT"}
         case LogGrid():
             shape = {"metavar": "MIN MAX COUNT", "nargs": 3}
 
@@ -93,9 +105,11 @@ def _flag(declared: Option) -> Callable[[Command], Command]:
         return None if words in (None, ()) else declared.parse(_joined(words))
 
     text = declared.help + " May be repeated." * shape.get("multiple", False)
-    if declared.default not in (None, ()):
+    if declared.default not in (None, ()) and declared.default is not False:
         text += f"  [default: {kind.format(declared.default).removesuffix('.0')}]"
-    return click.option(f"--{declared.flag}", declared.name, callback=parse, help=text, **shape)
+    return click.option(
+        f"--{declared.flag}", declared.name, callback=parse, help=text, hidden=hidden, **shape
+    )
 
 
 def _joined(words: Any) -> str:

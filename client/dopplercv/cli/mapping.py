@@ -14,12 +14,15 @@ from dopplercv.cli.flags import (
     check_outputs,
     flags_of,
     given,
+    inputs_argument,
     plot_flag,
     server_flag,
     threads_flag,
 )
 from dopplercv.cli.summary import report
 from dopplercv.output import make_folder
+from dopplercv.preparing.options import Preparation, binary_of
+from dopplercv_core.binary import Binary
 from dopplercv_core.settings import Settings
 
 export_flag = click.option(
@@ -28,7 +31,7 @@ export_flag = click.option(
 
 
 @click.command("map")
-@click.argument("source", type=PATH, metavar="INPUT")
+@inputs_argument
 @click.option("-o", "--output", type=FILE, required=True, metavar="OUT.fits", help="The result.")
 @plot_flag
 @export_flag
@@ -36,8 +39,10 @@ export_flag = click.option(
 @server_flag
 @threads_flag
 @flags_of(Settings)
+@flags_of(Preparation)
+@flags_of(Binary, but="period")
 def map_command(
-    source: Path,
+    sources: tuple[Path, ...],
     output: Path,
     figure: Path | None,
     export: Path | None,
@@ -48,13 +53,20 @@ def map_command(
 ) -> None:
     """Make a cross-validated Doppler map.
 
-    INPUT is a table of velocity (km/s), flux above the continuum, phase, and perhaps error.
+    INPUT is a table of velocity, flux and phase; or spectra in wavelength, as a list with phases or
+    times, a folder or glob of FITS files, or a molly, trm.doppler or dopin file.
     """
+    from dopplercv.reading import gather, to_trail
+
     started = time.perf_counter()
     settings = given(Settings, values)
-    check_outputs([output], figure, [source])
-    trail = dcv.read(source)
-    check_outputs(_export_paths(export, source.stem), None, [source])
+    preparation, binary = Preparation(**given(Preparation, values)), binary_of(values)
+    check_outputs([output], figure, sources)
+    contents = gather(sources, preparation)
+    trail, _ = to_trail(contents)
+    stem = (sources[0] if sources[0].exists() else output).resolve().stem
+    check_outputs([output, *_export_paths(export, stem)], figure, contents.files)
+    del contents
     with progress_bar() as advance:
         if server is None:
             result = dcv.reconstruct(trail, progress=advance, threads=threads, **settings)
@@ -62,7 +74,7 @@ def map_command(
             with dcv.Client(server) as client:
                 result = client.reconstruct(trail, progress=advance, **settings)
     result.write(output)
-    written = [output, *_draw_and_export(result, figure, export, source.stem)]
+    written = [output, *_draw_and_export(result, figure, binary, export, stem)]
     report(result, written, time.perf_counter() - started, as_json)
 
 
@@ -100,12 +112,14 @@ def demo(output: Path) -> None:
     help="A .png, .pdf or .svg file. By default, RESULT.png.",
 )
 @export_flag
-def plot(source: Path, figure: Path | None, export: Path | None) -> None:
+@flags_of(Binary)
+def plot(source: Path, figure: Path | None, export: Path | None, **values: Any) -> None:
     """Draw the figure of a result file."""
+    binary = binary_of(values)
     result = dcv.load(source)
     figure = figure or source.with_suffix(".png")
     check_outputs(_export_paths(export, source.stem), figure, [source])
-    for path in _draw_and_export(result, figure, export, source.stem):
+    for path in _draw_and_export(result, figure, binary, export, source.stem):
         print(path)
 
 
@@ -116,11 +130,11 @@ def _export_paths(folder: Path | None, stem: str) -> tuple[Path, ...]:
 
 
 def _draw_and_export(
-    result: "dcv.Result", figure: Path | None, export: Path | None, stem: str
+    result: "dcv.Result", figure: Path | None, binary: Binary | None, export: Path | None, stem: str
 ) -> list[Path]:
     written: list[Path] = []
     if figure is not None:
-        result.plot(figure)
+        result.plot(figure, binary=binary)
         written.append(figure)
     if export is not None:
         written.extend(result.export(export, stem))

@@ -6,18 +6,47 @@ from typing import Any
 import click
 
 import dopplercv as dcv
+from dopplercv.cli.console import say
 from dopplercv.cli.flags import PATH, check_outputs, flags_of, given
 from dopplercv_core.recipe import Recipe
 
 
 @click.command()
-@click.option("-o", "--output", type=PATH, required=True, metavar="OUT", help="The table to write.")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="OUT",
+    help="The table, or folder, to write.",
+)
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["table", "fits", "text"]),
+    default="table",
+    show_default=True,
+    help="A velocity table; or raw H-alpha spectra, as FITS files or as text with a list.",
+)
 @flags_of(Recipe)
-def simulate(output: Path, **values: Any) -> None:
+def simulate(output: Path, layout: str, **values: Any) -> None:
     """Write simulated spectra of an artificial map."""
-    from dopplercv.textfiles import write_table
+    keywords = given(Recipe, values)
+    if layout == "table":
+        from dopplercv.textfiles import write_table
 
-    recipe = given(Recipe, values)
-    check_outputs([output], None, [])
-    write_table(dcv.simulate(**recipe), output)
+        check_outputs([output], None, [])
+        write_table(dcv.simulate(**keywords), output)
+    else:
+        from dopplercv.rawspectra import write_spectra
+
+        recipe = Recipe(**keywords)
+        words = write_spectra(
+            dcv.simulate(**keywords), output, recipe.noise, recipe.seed, layout == "fits"
+        )
+        say(
+            f"To map them: dopplercv map {words}"
+            + f" --gamma {recipe.gamma:g}" * bool(recipe.gamma)
+            + " -o map.fits"
+        )
     print(output)

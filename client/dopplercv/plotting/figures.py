@@ -9,6 +9,7 @@ from dopplercv.plotting.curves import draw_curve
 from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail
 from dopplercv.words import printable
+from dopplercv_core.binary import Binary
 from dopplercv_core.reconstruction import Reconstruction
 
 
@@ -34,7 +35,7 @@ def finish(figure: Figure, path: PathLike | None) -> Figure:
     return figure
 
 
-def result_figure(result: Reconstruction, path: PathLike | None) -> Figure:
+def result_figure(result: Reconstruction, path: PathLike | None, binary: Binary | None) -> Figure:
     """Draw the map and E(λ) above the observed, model and residual trails."""
     figure = new_figure((10, 8.6), result.trail.name, path)
     grid = figure.add_gridspec(2, 1)
@@ -44,7 +45,9 @@ def result_figure(result: Reconstruction, path: PathLike | None) -> Figure:
     else:
         map_axes, curve_axes = top.subplots(1, 2, width_ratios=(1.1, 1))
         draw_curve(curve_axes, result).set_title("Cross-validation", fontsize="medium")
-    draw_map(map_axes, result).set_title(f"Doppler map, λ = {result.lam:.3g}", fontsize="medium")
+    draw_map(map_axes, result, binary).set_title(
+        f"Doppler map, λ = {result.lam:.3g}", fontsize="medium"
+    )
     trail_axes = bottom.subplots(1, 3, sharey=True)
     for ax, kind in zip(trail_axes, ("observed", "model", "residual"), strict=True):
         draw_fitted_trail(ax, result, kind).label_outer()

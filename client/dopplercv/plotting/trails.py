@@ -10,7 +10,7 @@ from dopplercv.plotting import KM_S
 from dopplercv_core.arrays import Bools, Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.reconstruction import Reconstruction
-from dopplercv_core.trail import Trail
+from dopplercv_core.trail import Trail, points_by_spectrum
 
 _ROWS, _COLUMNS = 400, 600  # For one cycle.
 _TALLEST = 0.07  # In cycles: the most that a spectrum of unknown exposure is drawn to cover.
@@ -60,8 +60,7 @@ def draw_trail(
 def rasterise(trail: Trail, values: Floats, edges: Floats) -> Floats:
     """Return one cycle as an image, ``[phase, velocity]``: NaN in gaps, the mean in overlaps."""
     sums, counts = np.zeros((2, _ROWS, edges.size - 1))
-    order = np.lexsort((trail.velocity, trail.spectrum))
-    spectra = np.split(order, np.flatnonzero(np.diff(trail.spectrum[order])) + 1)
+    spectra = points_by_spectrum(trail)
     for points, phase, height in zip(spectra, trail.phases, _heights(trail), strict=True):
         strip = _strip(trail.velocity[points], values[points], edges)
         first = round((phase % 1 - height / 2) * _ROWS)

@@ -31,14 +31,23 @@ def split(row: str, delimiter: str) -> list[str]:
 def _fitness(sample: list[str], delimiter: str) -> tuple[float, int]:
     """Return how much of the sample a delimiter turns into numbers, and how regular that is."""
     rows = [cells for row in sample if len(cells := split(row, delimiter)) > 1]
-    rows = [cells for cells in rows if is_data(cells)]
+    rows = [cells for cells in rows if any(map(is_number, cells))]
     filled = [[cell for cell in cells if not is_missing(cell)] for cells in rows]
     numeric = sum(sum(map(is_number, cells)) / len(cells) for cells in filled)
     widths = Counter(map(len, rows))
     return round(numeric / max(len(sample), 1), 1), max(widths.values(), default=0)
 
 
-def is_data(cells: list[str]) -> bool:
+def first_data_row(rows: list[str], delimiter: str) -> int | None:
+    """Return where the titles end. If no row is mostly numbers, as in a list, one will do."""
+    for test in (_is_data, lambda cells: any(map(is_number, cells))):
+        for index, row in enumerate(rows):
+            if test(split(row, delimiter)):
+                return index
+    return None
+
+
+def _is_data(cells: list[str]) -> bool:
     """Whether a row is data, sound or not, rather than a title."""
     filled = [cell for cell in cells if cell]
     numbers = sum(map(is_number, filled))
@@ -46,7 +55,5 @@ def is_data(cells: list[str]) -> bool:
         return False
     # A list's rows start with the name of a file; other rows with a number, however mistyped.
     values = numbers + sum(map(is_missing, filled))
-    named = (
-        len(filled) > 1 and is_number(filled[1]) and re.search(r"[\d._/]", filled[0]) is not None
-    )
-    return 2 * values > len(filled) or (named and 2 * values >= len(filled) - 1)
+    named = any(re.search(r"[\d._/]", cell) and not is_number(cell) for cell in filled[:2])
+    return 2 * values > len(filled) or (named and values == len(filled) - 1)

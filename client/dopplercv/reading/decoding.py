@@ -40,12 +40,11 @@ def read_bytes(path: Path, count: int | None = None) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
+def decode(path: Path, content: bytes) -> str:
     """Return the text of a file, with Unix line ends.
 
     Text that is not Unicode is read as Windows-1252. Numbers are the same in every code page.
     """
-    content = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     try:
         text = content.decode(encoding or _unmarked_encoding(content))

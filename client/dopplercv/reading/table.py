@@ -25,7 +25,7 @@ _NAMES = {
     "variance": "var variance",
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
-    "file": "file filename name files path",
+    "file": "file filename name files path spectrumfile",
     "time": "time t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb hjdutc jdutc mjdutc",
     "mask": "mask masked",
 }
@@ -68,8 +68,8 @@ class Table(ABC):
         """Return a column, with NaN where a value is missing."""
 
     @abstractmethod
-    def texts(self, column: int) -> list[str]:
-        """Return a column as it is written."""
+    def texts(self, column: int, rows: int | None = None) -> list[str]:
+        """Return a column, or its first rows, as it is written."""
 
     @abstractmethod
     def place(self, row: int) -> str:

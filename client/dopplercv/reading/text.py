@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dopplercv.reading.cells import find_delimiter, is_data, split
+from dopplercv.reading.cells import find_delimiter, first_data_row, split
 from dopplercv.reading.headers import Layout, find_headings
 from dopplercv.reading.numbers import decimal_mark, is_ambiguous, is_number, to_number
 from dopplercv.reading.table import Table
@@ -37,8 +37,8 @@ class TextTable(Table):
     def place(self, row: int) -> str:  # noqa: D102
         return f"{self.path}, row {self.lines[row]}"
 
-    def texts(self, column: int) -> list[str]:  # noqa: D102
-        return self._cells(column, self.rows)
+    def texts(self, column: int, rows: int | None = None) -> list[str]:  # noqa: D102
+        return self._cells(column, self.rows[:rows])
 
     def numbers(self, column: int) -> Floats:  # noqa: D102
         return np.concatenate(
@@ -73,7 +73,7 @@ def parse_table(path: Path, text: str) -> TextTable:
         raise InputError(f"{path}: {count:,} rows are over the limit of {MAX_POINTS:,} points")
     rows, lines, comments = _sort_lines(text)
     delimiter = find_delimiter(rows)
-    start = next((i for i, row in enumerate(rows) if is_data(split(row, delimiter))), None)
+    start = first_data_row(rows, delimiter)
     if start is None:
         raise InputError(f"{path}: the file has no rows of numbers")
     above = [words for line, words in comments if line < lines[start]]

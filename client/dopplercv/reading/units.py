@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from dopplercv_core.arrays import Floats
 from dopplercv_core.errors import InputError
 
 # Each gives the factor to the unit in use here, by the unit's letters and digits alone.
@@ -17,11 +18,36 @@ PHASE = {
     **dict.fromkeys(("deg", "degree", "degrees", "°"), 1 / 360),
     **dict.fromkeys(("rad", "radian", "radians"), 0.15915494309189535),
 }
+WAVELENGTH = {
+    **dict.fromkeys(("", "a", "aa", "å", "ang", "angs", "angstrom", "angstroms", "01nm"), 1.0),
+    **dict.fromkeys(("ångström", "angstroem", "angstroems"), 1.0),
+    **dict.fromkeys(("nm", "nanometer", "nanometers", "nanometre", "nanometres"), 10.0),
+    **dict.fromkeys(("um", "μm", "µm", "micron", "microns", "micrometer", "micrometers"), 1e4),
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e10),
+}
+EXPOSURE = {
+    **dict.fromkeys(("s", "sec", "seconds"), ("seconds", 1.0)),
+    **dict.fromkeys(("min", "minutes"), ("seconds", 60.0)),
+    **dict.fromkeys(("d", "day", "days"), ("days", 1.0)),
+    **dict.fromkeys(("cycle", "cycles", "phase"), ("cycles", 1.0)),
+}
+
+
+def to_angstroms(wavelength: Floats, unit: str) -> Floats:
+    """Convert wavelengths, or raise a `ValueError`."""
+    if (scale := WAVELENGTH.get(_letters(unit))) is None:
+        raise ValueError(f"{unit!r} is not a unit of wavelength that dopplercv knows")
+    # Some writers fill in metres, the default of FITS, beside values in Å.
+    return wavelength if scale == 1e10 and wavelength.max() > 100 else wavelength * scale
 
 
 def factor(unit: str, known: Mapping[str, float], what: str, path: Path) -> float:
     """Return what to multiply by, or raise an `InputError` for a unit that `what` cannot have."""
     try:
-        return known[re.sub(r"[^\w°]|_", "", unit.lower().replace("¹", "1"))]
+        return known[_letters(unit)]
     except KeyError:
         raise InputError(f"{path}: {unit!r} is not a unit of {what} that dopplercv knows") from None
+
+
+def _letters(unit: str) -> str:
+    return re.sub(r"[^\w°]|_", "", unit.lower().replace("¹", "1"))

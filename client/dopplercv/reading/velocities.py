@@ -27,6 +27,8 @@ def trail_from_table(table: Table) -> Trail:
         unit = table.headings[columns[role]].unit
         values[role] = values[role] * units.factor(unit, scale, role, table.path)
     missing = np.isnan(values["flux"])
+    if missing.size == 1:
+        raise InputError(f"{table.path}: the table has one row; is the file cut short?")
     if missing.all():
         raise InputError(f"{table.path}: every flux is empty or NaN")
     values["mask"] = missing | (np.nan_to_num(values.get("mask", 0.0)) != 0)

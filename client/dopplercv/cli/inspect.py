@@ -1,0 +1,40 @@
+"""The command that shows the data without fitting."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dopplercv.cli.console import say
+from dopplercv.cli.flags import FILE, check_outputs, flags_of, given, inputs_argument
+from dopplercv.cli.summary import print_rows
+from dopplercv.preparing.options import Preparation
+from dopplercv_core.settings import Settings
+
+
+@click.command()
+@inputs_argument
+@click.option(
+    "-o",
+    "--plot",
+    "figure",
+    type=FILE,
+    metavar="FIG",
+    help="Also draw a figure: .png, .pdf or .svg.",
+)
+@flags_of(Preparation)
+@flags_of(Settings, hidden=True)
+def inspect(sources: tuple[Path, ...], figure: Path | None, **values: Any) -> None:
+    """Show what is read, the phase coverage, the mean spectrum and the trail.
+
+    The settings of map are accepted and not used, so that one command line serves both.
+    """
+    from dopplercv import inspection
+    from dopplercv.reading import gather
+
+    contents = gather(sources, Preparation(**given(Preparation, values)))
+    check_outputs([], figure, contents.files)
+    rows, warnings = inspection.inspect(contents, figure)
+    print_rows(rows + [("Wrote", str(figure))] * (figure is not None))
+    for warning in warnings:
+        say(f"warning: {warning}")

@@ -1,0 +1,91 @@
+"""A look at the data before any fit."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dopplercv.preparing.options import MissingOptionError
+from dopplercv.preparing.profile import Profile, mean_spectrum
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.reading import name_of, to_trail
+from dopplercv.reading.sources import Contents
+from dopplercv.words import counted
+from dopplercv_core.arrays import Floats
+from dopplercv_core.diagnostics import coverage_warnings
+from dopplercv_core.trail import Trail, points_by_spectrum
+
+_BARS = " ▁▂▃▄▅▆▇█"
+_WIDTH = 60
+
+Row = tuple[str, str]
+
+
+def inspect(contents: Contents, figure: Path | None) -> tuple[list[Row], list[str]]:
+    """Return labelled lines and warnings, and draw the figure if it has a path.
+
+    Spectra that still lack a line or an ephemeris are described as far as they can be.
+    """
+    rows = list(_spectra_rows(contents)) if contents.spectra else []
+    try:
+        trail, profile = to_trail(contents)
+    except MissingOptionError as missing:
+        wavelength, flux = _mean([(s.wavelength, s.flux) for s in contents.spectra], bins=3000)
+        if figure is not None:
+            from dopplercv.plotting.inspection import spectrum_figure
+
+            spectrum_figure(wavelength, flux, name_of(contents), figure)
+        return [*rows, ("Mean", _bars(wavelength, flux, "Å")), ("Next", f"{missing}.")], []
+    profile = profile or Profile(*_mean(_spectra_of(trail), bins=200))
+    if figure is not None:
+        from dopplercv.plotting.inspection import trail_figure
+
+        trail_figure(trail, profile, figure)
+    return [*rows, *_trail_rows(trail, profile)], list(coverage_warnings(trail.phases))
+
+
+def _spectra_rows(contents: Contents) -> Iterator[Row]:
+    spectra: Sequence[Spectrum] = contents.spectra
+    sizes = sorted({spectrum.flux.size for spectrum in spectra})
+    pixels = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
+    low, high = min(s.wavelength[0] for s in spectra), max(s.wavelength[-1] for s in spectra)
+    amount = (
+        f"{counted(len(spectra), 'spectrum', 'spectra')} in {counted(len(contents.files), 'file')}"
+    )
+    yield "Read", f"{name_of(contents)}: {amount}, {pixels} pixels, {low:.2f} to {high:.2f} Å"
+    for kind in ("hjd", "bjd", "jd"):
+        if all(kind in spectrum.times for spectrum in spectra):
+            dates = [spectrum.times[kind] for spectrum in spectra]
+            yield "Times", f"{kind.upper()} {min(dates):.5f} to {max(dates):.5f}"
+            break
+
+
+def _trail_rows(trail: Trail, profile: Profile) -> Iterator[Row]:
+    spectra = counted(trail.phases.size, "spectrum", "spectra")
+    stated = f"sigma {trail.sigma:.4g} km/s" if trail.sigma else "resolution not stated"
+    yield (
+        "Trail",
+        (
+            f"{trail.name}: {spectra}, {len(trail):,} points, "
+            f"{trail.velocity.min():.0f} to {trail.velocity.max():.0f} km/s, {stated}"
+        ),
+    )
+    yield from (("Note", note) for note in trail.notes)
+    counts = np.histogram(trail.phases % 1, _WIDTH, (0, 1))[0]
+    yield "Phases", f"|{''.join('·|#'[min(count, 2)] for count in counts)}| 0 to 1"
+    yield "Mean", _bars(profile.velocity, profile.flux, "km/s")
+
+
+def _spectra_of(trail: Trail) -> list[tuple[Floats, Floats]]:
+    flux = np.where(trail.mask, np.nan, trail.flux)
+    return [(trail.velocity[points], flux[points]) for points in points_by_spectrum(trail)]
+
+
+def _mean(pairs: list[tuple[Floats, Floats]], bins: int) -> tuple[Floats, Floats]:
+    return mean_spectrum(pairs, min(x[0] for x, _ in pairs), max(x[-1] for x, _ in pairs), bins)
+
+
+def _bars(x: Floats, y: Floats, unit: str) -> str:
+    heights = np.array([part.max() for part in np.array_split(y, min(_WIDTH, y.size))])
+    levels = np.round(1 + 7 * (heights - heights.min()) / (np.ptp(heights) or 1)).astype(int)
+    return f"|{''.join(_BARS[level] for level in levels)}| {x[0]:.0f} to {x[-1]:.0f} {unit}"

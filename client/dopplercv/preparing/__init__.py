@@ -1,0 +1,1 @@
+"""From spectra in wavelength to a trail: velocities, the continuum and phases."""

@@ -1,0 +1,45 @@
+"""Robust fits to one spectrum: its continuum, and its spikes."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import Polynomial
+
+from dopplercv_core.arrays import Bools, Floats
+
+_SPIKE = 6.0  # In standard deviations.
+
+
+def scatter(values: Floats) -> float:
+    """Return the standard deviation about zero that the median absolute value implies."""
+    return 1.4826 * float(np.median(np.abs(values)))
+
+
+def robust_polynomial(x: Floats, y: Floats, degree: int) -> Polynomial:
+    """Fit with Tukey's biweight, so that weak lines and spikes have no say."""
+    # The medians of short runs make a start that outliers have not pulled.
+    runs = np.array_split(np.arange(x.size), min(x.size, 4 * (degree + 2)))
+    medians = np.array([(np.median(x[run]), np.median(y[run])) for run in runs])
+    fit: Polynomial = Polynomial.fit(medians[:, 0], medians[:, 1], degree)
+    for _ in range(5):
+        residual = y - fit(x)
+        if (limit := 4.685 * scatter(residual)) <= 1e-9 * np.abs(y).max():
+            break
+        fit = Polynomial.fit(x, y, degree, w=np.maximum(1 - (residual / limit) ** 2, 1e-9))
+    return fit
+
+
+def find_spikes(flux: Floats) -> Bools:
+    """Return where one or two pixels stand far above both the noise and the line around them."""
+    good = np.isfinite(flux)
+    values, spikes = flux[good], np.zeros(flux.size, bool)
+    if values.size > 15:
+        narrow, wide = _running_median(values, 5), _running_median(values, 15)
+        noise = scatter(values[4:] - 2 * values[2:-2] + values[:-4]) / np.sqrt(6)
+        # The top of a narrow line also stands above its running median, but that in turn is high.
+        spikes[good] = values - narrow > np.maximum(_SPIKE * noise, 2 * np.abs(narrow - wide))
+    return spikes
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    padded = np.pad(values, width // 2, mode="reflect")
+    return np.asarray(np.median(sliding_window_view(padded, width), axis=1))

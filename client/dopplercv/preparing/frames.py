@@ -1,0 +1,53 @@
+"""Removing the Earth's velocity from wavelengths, at most once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dopplercv.preparing.options import MissingOptionError
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv_core.limits import SPEED_OF_LIGHT
+
+
+def correct_wavelengths(spectra: Sequence[Spectrum], frame: str | None) -> None:
+    """Move spectra to a frame, and note on each what was done.
+
+    Without a `frame`, only spectra that say that they are uncorrected are moved.
+    """
+    computed = []
+    for spectrum in spectra:
+        if spectrum.corrected:
+            spectrum.notes.append("The Earth's velocity was already removed, so it is left alone.")
+        elif frame == "unchanged" or (frame is None and spectrum.corrected is None):
+            spectrum.notes.append("Velocities are as given; --frame removes the Earth's.")
+        elif spectrum.earth_velocity is not None:
+            _shift(spectrum, spectrum.earth_velocity)
+            spectrum.notes.append(
+                "Velocities were made heliocentric, by the file's own correction."
+            )
+        elif spectrum.coords and spectrum.times:
+            computed.append(spectrum)
+        elif frame is None:
+            spectrum.notes.append(
+                "Velocities include the Earth's, up to 30 km/s; give --coords to remove it."
+            )
+        else:
+            raise MissingOptionError(
+                f"{spectrum.source} needs coords and a date to be made {frame}"
+            )
+    if computed:
+        from dopplercv.preparing.sky import earth_velocities
+
+        frame = frame or "heliocentric"
+        # Any kind of date will do: in 8 minutes the correction changes by under 0.02 km/s.
+        dates = np.array([next(iter(spectrum.times.values())) for spectrum in computed])
+        velocities = earth_velocities(dates, frame, computed)
+        amounts = f"{velocities.min():+.1f} to {velocities.max():+.1f} km/s"
+        for spectrum, velocity in zip(computed, velocities, strict=True):
+            _shift(spectrum, velocity)
+            spectrum.notes.append(f"Velocities were made {frame}, by adding {amounts}.")
+
+
+def _shift(spectrum: Spectrum, velocity: float) -> None:
+    spectrum.wavelength = spectrum.wavelength * (1 + velocity / SPEED_OF_LIGHT)
+    spectrum.corrected = True

@@ -1,0 +1,99 @@
+"""Rest wavelengths, by name and by number, in air and in vacuum."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from dopplercv_core.kinds import Kind, Real
+from dopplercv_core.options import suggestion
+
+# Å in air. Multiplets are at their weighted means.
+LINES = {
+    "Halpha": 6562.80,
+    "Hbeta": 4861.33,
+    "Hgamma": 4340.47,
+    "Hdelta": 4101.74,
+    "Hepsilon": 3970.07,
+    "H8": 3889.05,
+    "HeI4026": 4026.19,
+    "HeI4388": 4387.93,
+    "HeI4471": 4471.48,
+    "HeI4713": 4713.15,
+    "HeI4922": 4921.93,
+    "HeI5016": 5015.68,
+    "HeI5876": 5875.62,
+    "HeI6678": 6678.15,
+    "HeI7065": 7065.19,
+    "HeI10830": 10830.25,
+    "HeII4542": 4541.59,
+    "HeII4686": 4685.71,
+    "HeII5412": 5411.52,
+    "CaIIK": 3933.66,
+    "CaIIH": 3968.47,
+    "CaII8498": 8498.02,
+    "CaII8542": 8542.09,
+    "CaII8662": 8662.14,
+}
+_GREEK = str.maketrans(
+    {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "λ": ""}
+)
+_KEYS = {
+    **{name.lower(): name for name in LINES},
+    **{"ha": "Halpha", "hb": "Hbeta", "hg": "Hgamma", "hd": "Hdelta", "heii": "HeII4686"},
+    **{"heii5411": "HeII5412", "hei5875": "HeI5876", "hei5015": "HeI5016", "hei4472": "HeI4471"},
+    **{"cak": "CaIIK", "caii3934": "CaIIK", "caii3933": "CaIIK", "caii3968": "CaIIH"},
+}
+_SAME_LINE = 0.3  # Å. Air and vacuum differ by over 1 Å for all of them.
+
+
+@dataclass(frozen=True)
+class Line(Kind):
+    """The name of a line, or a wavelength."""
+
+    unit: str = "Angstrom"
+
+    def check(self, value: Any) -> float | str:  # noqa: D102
+        return self.parse(value) if isinstance(value, str) else Real(0, unit=self.unit).check(value)
+
+    def parse(self, text: str) -> float | str:  # noqa: D102
+        if not re.match(r"\s*[^\W\d]", text):
+            return Real(0).parse(text)
+        key = re.sub(r"[\W_]", "", text.lower().translate(_GREEK))
+        if key not in _KEYS:
+            raise ValueError(
+                f"a wavelength in Å or a known name, not {text!r}{suggestion(text, LINES)}"
+            )
+        return _KEYS[key]
+
+
+def to_vacuum(air: float) -> float:
+    """Return a vacuum wavelength in Å, by the IAU's standard dispersion of air (Morton 2000)."""
+    vacuum = air
+    for _ in range(3):
+        wavenumber2 = (1e4 / vacuum) ** 2
+        vacuum = air * (
+            1.0000834254 + 0.02406147 / (130 - wavenumber2) + 0.00015998 / (38.9 - wavenumber2)
+        )
+    return vacuum
+
+
+def rest_wavelength(line: float | str, medium: str | None) -> tuple[float, str]:
+    """Return a line's wavelength for data in a medium, which may be unknown, and a note on it.
+
+    The line is converted, not the data, so that nothing can be converted twice. A number is taken
+    as it is, unless it is that of a known line in the other medium.
+    """
+    if isinstance(line, str):
+        air = LINES[line]
+        if medium == "vacuum":
+            return to_vacuum(air), f"{line}, converted to {to_vacuum(air):.2f} Å for data in vacuum"
+        return air, f"{line}, {air:.2f} Å in air" + " (the data do not say; see --medium)" * (
+            not medium
+        )
+    for name, air in LINES.items():
+        ratio = to_vacuum(air) / air
+        for wanted, given, factor in (("vacuum", air, ratio), ("air", air * ratio, 1 / ratio)):
+            if medium == wanted and abs(line - given) < _SAME_LINE:
+                rest = line * factor
+                return rest, f"{line:g} Å ({name}), converted to {rest:.2f} Å for data in {medium}"
+    return line, f"{line:.7g} Å, taken to be in {medium or 'the medium of the data'}"

@@ -1,0 +1,87 @@
+"""The options of reading: the keywords of `read`, and flags of `map` and `inspect`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dopplercv.preparing.lines import Line
+from dopplercv_core.binary import Binary
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Choice, Flag, Integer, Numbers, Real, Text
+from dopplercv_core.options import Options, option
+
+
+class MissingOptionError(InputError):
+    """The data are sound, but cannot become a trail without another option."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation(Options):
+    """How spectra in wavelength become a trail. What is chosen or assumed goes into its notes."""
+
+    line: float | str | None = option(
+        None, Line(), "", "The line: a name such as Halpha or HeII4686, or a wavelength in Å."
+    )
+    medium: str | None = option(
+        None, Choice(("air", "vacuum")), "", "Of the data. By default as the files say, or air."
+    )
+    window: tuple[float, ...] | None = option(
+        None,
+        Numbers("LO HI", (Real(unit="km/s"),) * 2, ascending=True),
+        "",
+        "Velocities to keep, about the rest wavelength. By default from the mean spectrum.",
+    )
+    continuum: tuple[float, ...] | None = option(
+        None,
+        Numbers("LO HI LO HI", (Real(above=0, unit="Angstrom"),) * 4, ascending=True),
+        "",
+        "Two bands of continuum, in Å. By default from the mean spectrum.",
+    )
+    continuum_degree: int | None = option(
+        None,
+        Integer(0, 5),
+        "",
+        "Of the continuum's polynomial. By default 1, or 2 if it is curved.",
+    )
+    normalise: str | None = option(
+        None,
+        Choice(("divide", "subtract", "none")),
+        "",
+        "How to remove the continuum. By default divide, unless it is already gone.",
+    )
+    despike: bool = option(False, Flag(), "", "Mask cosmic-ray spikes.")
+    t0: float | None = option(None, Real(unit="d"), "", "The time of phase 0.")
+    period: float | None = option(None, Real(above=0, unit="d"), "", "The orbital period.")
+    quadratic: float = option(
+        0.0, Real(unit="d"), "", "The last term of the ephemeris t0 + period E + quadratic E^2."
+    )
+    t0_type: str | None = option(
+        None,
+        Choice(("hjd", "bjd", "jd", "hmjd", "bmjd", "mjd")),
+        "",
+        "What kind of date t0 is. By default that of the data, or HJD if that can be computed.",
+    )
+    frame: str | None = option(
+        None,
+        Choice(("heliocentric", "barycentric", "unchanged")),
+        "",
+        "Remove the Earth's velocity. By default only where the files say that it is still there.",
+    )
+    coords: str | None = option(
+        None, Text(), "", "The object's J2000 position, as '07:55:05 +22:00:05' or in degrees."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.t0 is not None and self.period is None:
+            raise InputError("t0 needs a period")
+
+
+def binary_of(values: Mapping[str, Any]) -> Binary | None:
+    """Return the binary that some flags describe. It shares `period` with the ephemeris."""
+    known = {declared.name: values.get(declared.name) for declared in Binary.declared()}
+    if not any(value for name, value in known.items() if name != "period"):
+        return None
+    if (values.get("t0"), known["period"]) == (0, 1):  # That ephemeris says that times are phases.
+        known["period"] = None
+    return Binary(**known)

@@ -1,0 +1,145 @@
+"""Orbital phases, from an ephemeris and whatever kind of time the spectra have."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dopplercv.preparing.options import MissingOptionError, Preparation
+from dopplercv.preparing.spectrum import MJD_ZERO, Spectrum
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+
+_MODIFIED = {"mjd": "jd", "hmjd": "hjd", "mhjd": "hjd", "bmjd": "bjd", "mbjd": "bjd"}
+_KINDS = ("hjd", "bjd", "jd")
+_FULL, _SHORT = 2e6, 1e4  # Above the first a date is a Julian date; between them, a shortened one.
+
+
+def assign_phases(spectra: Sequence[Spectrum], options: Preparation) -> list[str]:
+    """Give each spectrum its `phase`, and `cycles` where that can be known. Return notes."""
+    timed = [spectrum for spectrum in spectra if spectrum.phase is None]
+    notes = []
+    if timed:
+        if options.t0 is None or options.period is None:
+            _require_times(timed)
+            raise MissingOptionError(
+                f"{timed[0].source} has a time, not a phase: give t0 and period"
+            )
+        elapsed, assumed = _elapsed(timed, options, options.t0)
+        for spectrum, phase in zip(
+            timed, _cycles(elapsed, options.period, options.quadratic), strict=True
+        ):
+            spectrum.phase = float(phase)
+        ephemeris = f"{options.t0} + {options.period} E" + f" {options.quadratic:+g} E^2" * bool(
+            options.quadratic
+        )
+        notes.append(f"Phases at mid-exposure, from {ephemeris}, {assumed}.")
+    elif options.t0 is not None:
+        notes.append("The input gives phases, so t0 is not used.")
+    for spectrum in spectra:
+        days = spectrum.seconds / 86400 if spectrum.seconds else spectrum.days
+        if spectrum.cycles is None and days and options.period:
+            spectrum.cycles = days / options.period
+        if spectrum.cycles is not None and not 0 <= spectrum.cycles <= 1:
+            raise InputError(
+                f"{spectrum.source}: the exposure lasts {spectrum.cycles:g} cycles; "
+                "is the period in days?"
+            )
+    return notes
+
+
+def adopt_listed_time(spectrum: Spectrum) -> None:
+    """Make a listed time the spectrum's only one, if its label and size agree on what it is."""
+    if spectrum.listed_time is not None:
+        value, label = spectrum.listed_time
+        if label in _KINDS and value > _FULL:
+            spectrum.times = {label: value}
+        elif label in _MODIFIED and _SHORT < value < _FULL:
+            spectrum.times = {_MODIFIED[label]: value + MJD_ZERO}
+        else:
+            spectrum.listed_time = value, ""
+
+
+def _cycles(elapsed: Floats, period: float, quadratic: float) -> Floats:
+    discriminant = period**2 + 4 * quadratic * elapsed
+    if np.any(discriminant <= 0):
+        raise InputError("the quadratic term is too large for the ephemeris to reach these times")
+    return np.asarray(2 * elapsed / (period + np.sqrt(discriminant)))
+
+
+def _require_times(spectra: Sequence[Spectrum]) -> None:
+    for spectrum in spectra:
+        if not spectrum.times and spectrum.listed_time is None:
+            raise MissingOptionError(
+                f"{spectrum.source} has no time; name it in a list with its phase or time"
+            )
+
+
+def _elapsed(spectra: Sequence[Spectrum], options: Preparation, t0: float) -> tuple[Floats, str]:
+    """Return the days from t0 to each spectrum, and what was assumed about t0."""
+    _require_times(spectra)
+    listed = [spectrum.listed_time for spectrum in spectra if spectrum.listed_time is not None]
+    if len(listed) == len(spectra):
+        values, labels = np.array([value for value, _ in listed]), {label for _, label in listed}
+        alike = all(_size(value) == _size(t0) for value in values)
+        if alike and len(labels) == 1 and (labels == {""} or options.t0_type is None):
+            return values - t0, "with t0 and the listed times taken to be of one kind"
+    for spectrum in spectra:
+        if spectrum.listed_time is not None and not spectrum.listed_time[1]:
+            raise InputError(
+                f"{spectrum.source}: the listed time {spectrum.listed_time[0]} and t0 = {t0} "
+                "are not the same kind of date; head the column JD, MJD, HJD, BJD or phase"
+            )
+    kind, origin = _reference(spectra, options.t0_type, t0)
+    dates, converted = _dates(spectra, kind)
+    assumed = (
+        f"with t0 {'as' if options.t0_type else 'taken as'} {(options.t0_type or kind).upper()}"
+    )
+    if converted:
+        assumed += f" and the times converted from {' and '.join(converted).upper()}"
+    elif kind == "jd" and options.t0_type is None:
+        assumed += " and no light time (up to 8 minutes) applied; for HJD, give coords"
+    return dates - origin, assumed
+
+
+def _size(date: float) -> int:
+    return int(date > _SHORT) + int(date > _FULL)
+
+
+def _reference(spectra: Sequence[Spectrum], t0_type: str | None, t0: float) -> tuple[str, float]:
+    """Return the kind of t0, and its full Julian date."""
+    if t0_type in _MODIFIED:
+        if t0 > _FULL:
+            raise InputError(f"t0 = {t0} is a full Julian date, not {t0_type.upper()}")
+        return _MODIFIED[t0_type], t0 + MJD_ZERO
+    if t0 < _FULL:
+        raise InputError(
+            f"t0 = {t0} could be an MJD or a shortened JD, which differ by half a day; "
+            "give the full Julian date, or t0-type mjd, hmjd or bmjd"
+        )
+    if t0_type is not None:
+        return t0_type, t0
+    for kind in ("hjd", "bjd"):
+        if all(kind in spectrum.times for spectrum in spectra):
+            return kind, t0
+    convertible = all(spectrum.coords or "hjd" in spectrum.times for spectrum in spectra)
+    return "hjd" if convertible else "jd", t0
+
+
+def _dates(spectra: Sequence[Spectrum], wanted: str) -> tuple[Floats, list[str]]:
+    """Return dates of one kind, and the kinds that were converted. None is corrected twice."""
+    sources = [next(k for k in (wanted, *_KINDS) if k in spectrum.times) for spectrum in spectra]
+    dates = np.array(
+        [spectrum.times[kind] for spectrum, kind in zip(spectra, sources, strict=True)]
+    )
+    converted = sorted(set(sources) - {wanted})
+    for kind in converted:
+        from dopplercv.preparing.sky import convert_dates
+
+        rows = [row for row, source in enumerate(sources) if source == kind]
+        group = [spectra[row] for row in rows]
+        if lost := next((spectrum for spectrum in group if spectrum.coords is None), None):
+            raise MissingOptionError(
+                f"{lost.source} needs coords to convert {kind.upper()} to {wanted.upper()}"
+            )
+        dates[rows] = convert_dates(dates[rows], kind, wanted, group)
+    return dates, converted

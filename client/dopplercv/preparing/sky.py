@@ -1,0 +1,82 @@
+"""Light times and the Earth's velocity, from Astropy, without the network."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import EarthLocation, SkyCoord
+from astropy.time import Time
+from astropy.utils import data, iers
+
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv_core.arrays import Floats
+
+
+def position(ra: object, dec: object, equinox: float = 2000) -> tuple[float, float]:
+    """Return J2000 degrees. A right ascension is in hours if sexagesimal, and else in degrees."""
+    ra, dec = str(ra).strip(), str(dec).strip()
+    unit = (u.hourangle if re.search(r"[:h ]", ra) else u.deg, u.deg)
+    frame = {}
+    if equinox != 2000:
+        old = equinox < 1984
+        frame = {"frame": "fk4" if old else "fk5", "equinox": f"{'B' if old else 'J'}{equinox}"}
+    place = SkyCoord(ra, dec, unit=unit, **frame).icrs
+    return float(place.ra.deg), float(place.dec.deg)
+
+
+def julian_date(text: str, scale: str = "utc") -> float:
+    """Return the Julian date, in UTC, of an ISO date and time."""
+    with offline():
+        return float(Time(text, scale=scale).utc.jd)
+
+
+def convert_dates(dates: Floats, kind: str, wanted: str, spectra: Sequence[Spectrum]) -> Floats:
+    """Convert between "jd", "hjd" and "bjd", for spectra whose `coords` are known."""
+    with offline():
+        target, site = _places(spectra)
+        observed = dates.copy()
+        for _ in range(2 * (kind != "jd")):  # Each pass gains four digits.
+            observed += dates - _arrival(observed, kind, target, site)
+        return _arrival(observed, wanted, target, site)
+
+
+def earth_velocities(dates: Floats, frame: str, spectra: Sequence[Spectrum]) -> Floats:
+    """Return the km/s to add to observed velocities, to refer them to the Sun or barycentre."""
+    with offline():
+        target, site = _places(spectra)
+        correction = target.radial_velocity_correction(frame, Time(dates, format="jd"), site)
+        return np.asarray(correction.to_value("km/s"))
+
+
+@contextmanager
+def offline() -> Iterator[None]:
+    """Use the tables that came with Astropy, however old. That costs at most a second of time."""
+    with (
+        iers.conf.set_temp("auto_download", False),
+        iers.conf.set_temp("auto_max_age", None),
+        iers.conf.set_temp("iers_degraded_accuracy", "ignore"),
+        data.conf.set_temp("allow_internet", False),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", ".*(dubious year|polar motion|leap-second)")
+        yield
+
+
+def _places(spectra: Sequence[Spectrum]) -> tuple[Any, Any]:
+    ra, dec = np.array([spectrum.coords for spectrum in spectra]).T
+    # An unknown site is put at the pole, which is within 0.05 s and 0.5 km/s of any.
+    sites = np.array([spectrum.site or (0, 90, 0) for spectrum in spectra], float)
+    return SkyCoord(ra, dec, unit="deg"), EarthLocation.from_geodetic(*sites.T)
+
+
+def _arrival(dates: Floats, kind: str, target: Any, site: Any) -> Floats:
+    if kind == "jd":
+        return dates
+    time = Time(dates, format="jd", location=site)
+    if kind == "hjd":
+        return np.asarray((time + time.light_travel_time(target, "heliocentric")).jd)
+    return np.asarray((time.tdb + time.light_travel_time(target, "barycentric")).jd)

@@ -1,0 +1,88 @@
+"""One spectrum as a file holds it, with what the file says about it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+
+MJD_ZERO = 2_400_000.5
+
+
+@dataclass(kw_only=True)
+class Spectrum:
+    """Attributes that the source does not give are None.
+
+    Attributes
+    ----------
+    source
+        The file, and the place in it, for messages.
+    wavelength
+        In Å. It is made to ascend, and padding is cut off.
+    flux
+        NaN where masked.
+    times
+        Of mid-exposure, as full Julian dates by kind: "jd" and "hjd" in UTC, and "bjd" in TDB.
+    listed_time
+        A time from a list or array, in the user's own system, with its label if it has one.
+    cycles, seconds, days
+        The length of the exposure, in whichever is known.
+    corrected
+        Whether the Earth's velocity has been removed from the wavelengths.
+    earth_velocity
+        What to add to an observed velocity to make it heliocentric, in km/s.
+    coords
+        Right ascension and declination, J2000, in degrees.
+    site
+        East longitude and latitude in degrees, and height in metres.
+    """
+
+    source: str
+    wavelength: Floats
+    flux: Floats
+    error: Floats | None = None
+    name: str = ""
+    phase: float | None = None
+    times: dict[str, float] = field(default_factory=dict)
+    listed_time: tuple[float, str] | None = None
+    cycles: float | None = None
+    seconds: float | None = None
+    days: float | None = None
+    medium: str | None = None
+    corrected: bool | None = None
+    earth_velocity: float | None = None
+    coords: tuple[float, float] | None = None
+    site: tuple[float, float, float] | None = None
+    fwhm: float | None = None
+    has_continuum: bool = True
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        with np.errstate(invalid="ignore"):  # A signalling NaN in a damaged file.
+            wavelength, flux = np.array(self.wavelength, float), np.array(self.flux, float)
+            error = None if self.error is None else np.array(self.error, float)
+        if wavelength.ndim != 1 or {flux.shape, flux.shape if error is None else error.shape} != {
+            wavelength.shape
+        }:
+            raise InputError(f"{self.source}: wavelength, flux and error differ in shape")
+        if not np.isfinite(wavelength).all():
+            pixel = np.argmin(np.isfinite(wavelength)) + 1
+            raise InputError(f"{self.source}: pixel {pixel} has no wavelength")
+        flux[~np.isfinite(flux)] = np.nan
+        if error is not None and np.any(error > 0):
+            flux[~(np.isfinite(error) & (error > 0))] = np.nan
+        else:
+            error = None
+        kept = np.flatnonzero(wavelength > 0)
+        if self.has_continuum:
+            lit = np.flatnonzero(np.nan_to_num(flux[kept]))
+            kept = kept[lit[0] : lit[-1] + 1] if lit.size else kept[:0]
+        if kept.size < 3:
+            raise InputError(f"{self.source}: the spectrum has under three pixels with flux")
+        kept = kept if wavelength[kept[0]] < wavelength[kept[-1]] else kept[::-1]
+        if np.any(turns := np.diff(wavelength[kept]) < 0):
+            place = wavelength[kept][np.argmax(turns)]
+            raise InputError(f"{self.source}: the wavelengths turn back at {place:g} Å")
+        self.wavelength, self.flux = wavelength[kept], flux[kept]
+        self.error = None if error is None else error[kept]

@@ -1,0 +1,88 @@
+"""Spectra that are already in Python: arrays, quantities and specutils spectra."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+
+
+def is_spectrum(item: object) -> bool:
+    """Whether an item is a specutils spectrum, or a tuple of wavelength, flux and perhaps error."""
+    if isinstance(item, tuple):
+        first = item[0] if len(item) in (2, 3) else None
+        return isinstance(first, list) or (hasattr(first, "__array__") and not is_spectrum(first))
+    return hasattr(item, "spectral_axis")
+
+
+def spectra_of(item: Any, first: int) -> Iterator[Spectrum]:
+    """Yield one spectrum, or one for each row of a two-dimensional flux, numbered from `first`."""
+    header = None
+    if isinstance(item, tuple):
+        wavelength, flux, error = (*item, None)[:3]
+    else:
+        from astropy.nddata import StdDevUncertainty
+
+        wavelength, flux, error = item.spectral_axis, item.flux, item.uncertainty
+        error = None if error is None else error.represent_as(StdDevUncertainty).quantity
+        if item.mask is not None:
+            flux = np.where(item.mask, np.nan, flux)
+        header = item.meta.get("header")
+    try:
+        if hasattr(wavelength, "unit"):
+            import astropy.units as u
+
+            wavelength = u.Quantity(wavelength).to_value(u.AA, u.spectral())
+        if hasattr(error, "unit") and hasattr(flux, "unit"):
+            error = error.to(flux.unit)
+        arrays = np.broadcast_arrays(
+            *(_plain(a) for a in (wavelength, flux, error) if a is not None)
+        )
+    except (TypeError, ValueError) as fault:
+        raise InputError(f"spectrum {first}: {fault}") from None
+    for number, row in enumerate(zip(*arrays, strict=True), start=first):
+        spectrum = Spectrum(
+            source=f"spectrum {number}",
+            **dict(zip(("wavelength", "flux", "error"), row, strict=False)),
+        )
+        if header is not None:
+            from dopplercv.reading.observation import describe
+
+            describe(spectrum, header)
+        yield spectrum
+
+
+def place_in_orbit(spectra: Sequence[Spectrum], phases: Any, times: Any) -> None:
+    """Give the spectra the caller's phases, or mid-exposure times."""
+    if phases is not None and times is not None:
+        raise InputError("give phases or times, not both")
+    label = ""
+    if hasattr(times, "jd"):
+        from dopplercv.preparing.sky import offline
+
+        with offline():
+            times, label = times.utc.jd, "jd"
+    given, unit = (times, "d") if phases is None else (phases, "cycle")
+    try:
+        if str(getattr(given, "unit", "")):
+            given = given.to_value(unit)
+        values = np.asarray(given, dtype=float).ravel()
+    except (TypeError, ValueError) as fault:
+        raise InputError(f"phases or times: {fault}") from None
+    if values.size != len(spectra) or not np.isfinite(values).all():
+        raise InputError(f"the {len(spectra)} spectra need as many finite phases or times")
+    for spectrum, value in zip(spectra, values.tolist(), strict=True):
+        spectrum.notes = [note for note in spectrum.notes if not note.startswith("The time")]
+        spectrum.phase, spectrum.listed_time = (
+            (None, (value, label)) if phases is None else (value, None)
+        )
+
+
+def _plain(values: Any) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if not callable(mask := getattr(values, "mask", False)):
+        array = np.where(mask, np.nan, array)
+    return np.atleast_2d(array)

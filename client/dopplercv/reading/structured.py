@@ -1,0 +1,63 @@
+"""Tables that Astropy reads: FITS, ECSV and IPAC."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from astropy.table import Table as AstropyTable
+
+from dopplercv.reading.table import Heading, Table
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+
+
+@dataclass
+class StructuredTable(Table):
+    """Columns with types and units. A row may hold a whole spectrum in each cell."""
+
+    columns: list[Any] = field(default_factory=list)
+    depth: int = 1  # The values in each cell of the widest column.
+
+    @classmethod
+    def of(cls, path: Path, table: Any, facts: Mapping[str, str]) -> Self:
+        """Wrap an Astropy table."""
+        if len(table) == 0:
+            raise InputError(f"{path}: the table has no rows")
+        columns = list(table.columns.values())
+        headings = [Heading.of(c.name, str(getattr(c, "unit", None) or "")) for c in columns]
+        fluxes = (c for c, heading in zip(columns, headings, strict=True) if heading.role == "flux")
+        return cls(path, headings, facts, columns, next(fluxes, columns[0]).size // len(table))
+
+    def numbers(self, column: int) -> Floats:  # noqa: D102
+        values = self.columns[column]
+        try:
+            array = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+            return np.array(
+                np.broadcast_to(array.reshape(len(values), -1), (len(values), self.depth))
+            ).ravel()
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.path}: the column {values.name!r} is not one number for each point"
+            ) from None
+
+    def texts(self, column: int, rows: int | None = None) -> list[str]:  # noqa: D102
+        return [str(value).strip() for value in self.columns[column][:rows]]
+
+    def place(self, row: int) -> str:  # noqa: D102
+        return f"{self.path}, table row {row // self.depth + 1}"
+
+
+def read_structured(path: Path, text: str, kind: str) -> StructuredTable:
+    """Read the text of an "ecsv" or "ipac" table."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = AstropyTable.read(text.splitlines(), format=f"ascii.{kind}", guess=False)
+    except Exception as error:  # Astropy and YAML raise errors of many kinds.
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"{path}: the {kind.upper()} table is cut short or corrupt ({cause})"
+        ) from None
+    return StructuredTable.of(path, table, {str(k).lower(): str(v) for k, v in table.meta.items()})
