@@ -40,3 +40,16 @@ def test_names_stay_plain_text(result, tmp_path):
     figure = dataclasses.replace(result, trail=trail).plot(tmp_path / "f.svg")
     assert figure.get_suptitle() == name
     assert "<b>" not in (tmp_path / "f.svg").read_text()
+
+
+def test_the_binary_is_drawn_where_it_belongs(result):
+    ax = result.plot_map(Figure().subplots(), binary=dcv.Binary(k1=100, k2=300))
+    lines = {line.get_label(): line.get_xydata() for line in ax.lines}
+    centres = [lines[name][0] for name in ("Primary", "Centre of mass", "Donor")]
+    np.testing.assert_allclose(centres, [[0, -100], [0, 0], [0, 300]])
+    lobe, stream = lines["Roche lobe"], lines["Stream"]
+    assert 0 < lobe[:, 1].min() < 300 < lobe[:, 1].max()
+    np.testing.assert_allclose(stream[0], lobe[0], atol=0.1)
+    assert stream[-1, 0] < -700
+    assert lines["Keplerian"][0, 1] > stream[0, 1]
+    assert ax.get_xlim() == result.plot_map(Figure().subplots()).get_xlim()
