@@ -18,7 +18,7 @@ from dopplercv_core.grid import FIRST_STRETCH, first_stretch, next_stretch, typi
 from dopplercv_core.problem import Problem
 from dopplercv_core.progress import Progress
 
-_COST_PER_SECOND = 2e7  # Of `fit_cost`, on one core, roughly.
+_COST_PER_SECOND = 8e6  # Of `fit_cost`, on one core, roughly.
 # Units are long enough to be worth sending to a worker, and short enough to let other jobs in.
 _SHORTEST_UNIT = 1.6e6
 _LONGEST_UNIT = 2e7

@@ -83,8 +83,8 @@ class Trail:
             self.exposure = _column("exposure", exposure, shape, unit="cycle", per_spectrum=True)
         self.mask: Bools = _mask([mask, getattr(flux, "mask", None)], shape)
         self.sigma = None if sigma is None else _stated_sigma(sigma)
-        self.name = _text(name)[:MAX_NAME]
-        self.notes = tuple(map(_text, notes))
+        self.name = as_text(name)[:MAX_NAME]
+        self.notes = tuple(map(as_text, notes))
         self._check_points()
         labels = self.phase
         if spectrum is not None:
@@ -146,8 +146,8 @@ def require_trail(data: object) -> Trail:
     return data
 
 
-def _text(words: object) -> str:
-    # File names that are not valid Unicode could not be written or sent.
+def as_text(words: object) -> str:
+    """Return text that can be written and sent, as a file's name may not be."""
     return str(words).encode(errors="replace").decode()
 
 

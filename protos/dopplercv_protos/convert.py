@@ -33,15 +33,15 @@ def parse(kind: type[AnyMessage], content: bytes) -> AnyMessage:
         raise InputError(f"the bytes are not a serialised {kind.__name__}") from None
 
 
-def settings_to_message(settings: Settings) -> pb.Settings:
-    """Return a message with the settings that differ from their defaults.
+def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Settings:
+    """Return a message with all the settings, or only those that differ from their defaults.
 
-    So a newer client works with an older server until it asks for something new.
+    With the latter, a newer client works with an older server until it asks for something new.
     """
     fields: dict[str, Any] = {}
     for declared in Settings.declared():
         value = getattr(settings, declared.name)
-        if value == declared.default:
+        if value is None or (value == declared.default and not complete):
             continue
         if isinstance(declared.kind, Ranges):
             value = [pb.Range(low=low, high=high) for low, high in value]
@@ -92,7 +92,7 @@ def result_to_message(result: Reconstruction) -> pb.Result:
     """Return a result's message."""
     return pb.Result(
         trail=trail_to_message(result.trail),
-        settings=settings_to_message(result.settings),
+        settings=settings_to_message(result.settings, complete=True),
         map=_pack(result.map, _FLOAT),
         lam=result.lam,
         cv=None if result.cv is None else _curve_to_message(result.cv),
@@ -106,7 +106,8 @@ def result_to_message(result: Reconstruction) -> pb.Result:
 
 
 def result_from_message(message: pb.Result) -> Reconstruction:
-    """Return the result."""
+    """Return the result. What a newer server has added to it is passed over."""
+    message.DiscardUnknownFields()
     settings = settings_from_message(message.settings)
     return Reconstruction(
         trail=trail_from_message(message.trail),

@@ -83,7 +83,7 @@ def test_submission_is_idempotent(service, trail):
 def test_a_job_is_found_again_and_then_deleted(service, trail, result):
     job_id = service.client.submit(trail, size=24, folds=5).id
     with dcv.Client(service.address) as other:
-        assert_same(other.job(job_id).result(), result)
+        assert_same(other.job(job_id).result(timeout=np.inf), result)
         assert other.job(job_id).cancel().state == "done"
         other.job(job_id).delete()
         with pytest.raises(dcv.ServiceError, match="no job"):
@@ -110,6 +110,8 @@ def test_a_small_job_overtakes_huge_ones(service, trail):
     big = dcv.simulate(spectra=100)
     huge = [service.client.submit(big, size=128, lambdas=(1e-3, 1, 200)) for _ in range(6)]
     until(lambda: huge[0].status().done)
+    huge.append(service.client.submit(trail, lam=1e-3, **ENDLESS))
+    huge.append(service.client.submit(trail, lam=1e-3, **ENDLESS))
     service.client.reconstruct(trail, size=24)
     assert {job.cancel().state for job in reversed(huge)} == {"cancelled"}
 

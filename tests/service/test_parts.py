@@ -1,5 +1,6 @@
 """What can be checked without starting Ray."""
 
+import asyncio
 import os
 import sqlite3
 import subprocess
@@ -11,11 +12,13 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv_core.settings import Settings
+from dopplercv_protos.convert import result_to_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.cache import Cache
 from dopplercv_services.coordinator import schema
 from dopplercv_services.coordinator.command import coordinator
 from dopplercv_services.coordinator.store import Store
+from dopplercv_services.coordinator.turns import Claim, Turns
 
 PROTOS = Path(__file__).parents[2] / "protos"
 
@@ -103,3 +106,23 @@ def test_a_lost_database_does_not_cost_the_results(tmp_path):
     with pytest.raises(dcv.InputError, match=r"no jobs\.sqlite"):
         Store(tmp_path)
     assert result.exists()
+
+
+def test_turns_go_to_the_oldest_and_the_smallest_job():
+    async def order():
+        turns = Turns()
+        for number, size, units in ((1, 9.0, 3), (2, 9.0, 2), (3, 0.1, 2)):
+            for _ in range(units):
+                turns.join(Claim(number, size, ""))
+        turns.join(Claim(0, 0.0, "")).cancel()
+        served = []
+        while first := turns.next():
+            served.append(first[0].number)
+            first[1].set_result(None)
+        return served
+
+    assert asyncio.run(order()) == [3, 1, 3, 1, 1, 2, 2]
+
+
+def test_a_result_spells_out_its_defaults(result):
+    assert result_to_message(result).settings.rule == "1se"

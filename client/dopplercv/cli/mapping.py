@@ -59,6 +59,8 @@ def map_command(
     from dopplercv.reading import gather, to_trail
 
     started = time.perf_counter()
+    if server and threads:
+        raise click.UsageError("--threads is for fits on this machine, not with --server")
     settings = given(Settings, values)
     preparation, binary = Preparation(**given(Preparation, values)), binary_of(values)
     check_outputs([output], figure, sources)

@@ -14,7 +14,7 @@ from dopplercv.remote.private import PrivateCoordinator
 from dopplercv.result import Result
 from dopplercv_core.errors import DopplerError, InputError
 from dopplercv_core.settings import Settings
-from dopplercv_core.trail import Trail, require_trail
+from dopplercv_core.trail import Trail, as_text, require_trail
 from dopplercv_protos.convert import settings_to_message, trail_to_message
 from dopplercv_protos.transport import CHUNK_BYTES, DEFAULT_ADDRESS
 from dopplercv_protos.v1 import jobs_pb2 as pb
@@ -84,7 +84,9 @@ class Client:
         content = trail_to_message(require_trail(trail)).SerializeToString()
         # The id is made outside the retries, so that a lost reply cannot double the job.
         header = pb.JobHeader(
-            request_id=request_id or uuid.uuid4().hex, settings=message, trail_bytes=len(content)
+            request_id=as_text(request_id or uuid.uuid4()),
+            settings=message,
+            trail_bytes=len(content),
         )
 
         def parts() -> Iterator[pb.SubmitJobRequest]:
@@ -113,7 +115,7 @@ class Client:
 
     def job(self, id: str) -> Job:
         """Return the job with this id, or raise a `ServiceError` if there is none."""
-        job = Job(self._connection, id)
+        job = Job(self._connection, as_text(id))
         job.status()
         return job
 
@@ -122,7 +124,7 @@ class Client:
         if state is not None and state not in STATES:
             raise InputError(f"state must be one of {', '.join(STATES)}, not {state!r}")
         wanted = f"JOB_STATE_{(state or 'unspecified').upper()}"
-        request = pb.ListJobsRequest(page_size=500, state=wanted, name_contains=name)  # type: ignore[arg-type]
+        request = pb.ListJobsRequest(page_size=500, state=wanted, name_contains=as_text(name))  # type: ignore[arg-type]
         statuses: list[JobStatus] = []
         while True:
             page = self._connection.call("ListJobs", lambda: request)

@@ -64,7 +64,8 @@ class Job:
 
     def watch(self, timeout: float | None = None) -> Iterator[JobStatus]:
         """Yield the job's status now, and as it changes, until the job has ended."""
-        deadline = None if timeout is None else time.monotonic() + timeout
+        # gRPC takes a deadline centuries away for one that has passed.
+        deadline = None if timeout is None or timeout > 1e8 else time.monotonic() + timeout
         stream: Any = None
         try:
             while True:

@@ -376,7 +376,7 @@ class Result(_message.Message):
 
     @_builtins.property
     def settings(self) -> Global___Settings:
-        """The settings, with sigma and vmax as they were used."""
+        """All the settings, defaults too, with sigma and vmax as they were used."""
 
     @_builtins.property
     def cv(self) -> Global___CrossValidation:

@@ -18,6 +18,7 @@ from dopplercv_services.actor import Order, Reply
 from dopplercv_services.coordinator.monitoring import Monitor
 from dopplercv_services.coordinator.pool import Member, Pool
 from dopplercv_services.coordinator.store import JobRecord, Store, storing
+from dopplercv_services.coordinator.turns import Claim
 from dopplercv_services.coordinator.workforce import Workforce
 
 log = logging.getLogger(__name__)
@@ -30,8 +31,6 @@ class Execution:
 
     Attributes
     ----------
-    arrival
-        The scheduler's clock when the job was submitted.
     seconds
         The CPU time that the job has had.
     """
@@ -39,25 +38,24 @@ class Execution:
     def __init__(
         self,
         record: JobRecord,
-        arrival: float,
         allowance: float,
         store: Store,
         workforce: Workforce,
         monitor: Monitor,
-        changed: Callable[[str, float], None],
+        changed: Callable[[str], None],
     ) -> None:
-        self.record, self.arrival, self.seconds = record, arrival, 0.0
+        self.record, self.seconds = record, 0.0
         self._allowance, self._changed = allowance, changed
         self._store, self._workforce, self._monitor = store, workforce, monitor
         self._scores: dict[str, Scores] = {}
 
     @property
-    def priority(self) -> float:
-        """When the job is due on the scheduler's clock. One that overruns its estimate slips."""
-        return self.arrival + max(self.record.estimate, self.seconds / 4)
+    def size(self) -> float:
+        """The job's estimated CPU time, or more once it has run far beyond that."""
+        return max(self.record.estimate, self.seconds / 20)
 
-    async def run(self) -> None:
-        """Carry the job through, or raise the cause of its failure."""
+    async def run(self) -> bytes:
+        """Carry the job through to its serialised Result, or raise the cause of its failure."""
         order, plan = await asyncio.to_thread(self._load)
         log.info("job=%s running, with %d units stored", self.record.id, len(self._scores))
         while (state := schedule(plan, self._scores)).pending:
@@ -70,9 +68,8 @@ class Execution:
                 raise failures.exceptions[0] from None
         await self._advance(state.progress)
         reply = await self._call(self._workforce.aggregators, order, plan, self._scores)
-        await asyncio.to_thread(self._store.finish, self.record, reply.value)
         self._monitor.fits.inc()
-        self._changed(self.record.id, reply.seconds)
+        return bytes(reply.value)
 
     def _load(self) -> tuple[Order, Plan]:
         with storing():
@@ -85,7 +82,7 @@ class Execution:
 
     async def _advance(self, progress: Progress) -> None:
         await asyncio.to_thread(self._store.advance, self.record.id, progress)
-        self._changed(self.record.id, 0.0)
+        self._changed(self.record.id)
 
     async def _run_unit(self, order: Order, unit: Unit) -> None:
         start = None
@@ -98,7 +95,7 @@ class Execution:
         self._scores[unit.key] = reply.value.scores
         self._monitor.units.inc()
         self._monitor.fits.inc(unit.fits)
-        self._changed(order.job, reply.seconds)
+        self._changed(order.job)
 
     async def _call(self, pool: Pool, order: Order, *arguments: object) -> Reply[Any]:
         async def work(member: Member) -> Reply[Any]:
@@ -112,6 +109,7 @@ class Execution:
                     f"the job has used the {self._allowance:g} CPU seconds that it is allowed"
                 ) from None
 
-        reply = await self._workforce.call(pool, order.job, self.priority, order.response_key, work)
+        claim = Claim(self.record.number, self.size, order.response_key)
+        reply = await self._workforce.call(pool, order.job, claim, work)
         self.seconds += reply.seconds
         return reply

@@ -11,7 +11,12 @@ from dopplercv_core.errors import InputError
 from dopplercv_core.plan import make_plan
 from dopplercv_core.problem import prepare
 from dopplercv_core.settings import Settings
-from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
+from dopplercv_protos.convert import (
+    parse,
+    settings_from_message,
+    settings_to_message,
+    trail_from_message,
+)
 from dopplercv_protos.v1 import jobs_pb2, tomography_pb2
 from dopplercv_services.coordinator.config import Config
 from dopplercv_services.coordinator.refusals import (
@@ -59,6 +64,8 @@ class Intake:
             path.unlink(missing_ok=True)
             raise
         columns = {"fingerprint": fingerprint, "name": name, "estimate": estimate}
+        # With every default spelt out, the job means the same to any later release.
+        columns["settings"] = settings_to_message(settings, complete=True).SerializeToString()
         # If the client leaves now, the job must still be both stored and queued, or neither.
         return await asyncio.shield(self._commit(header, path, columns))
 
@@ -124,7 +131,6 @@ class Intake:
                     return earlier
                 self._check_room()
                 columns["request_id"] = header.request_id or None
-                columns["settings"] = header.settings.SerializeToString()
                 await asyncio.to_thread(self._store.add, path, **columns)
                 stored = True
                 record = self._store.job(path.name)

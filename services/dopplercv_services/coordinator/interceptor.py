@@ -22,6 +22,7 @@ _CODES = {
     refusals.ReusedRequestError: grpc.StatusCode.ALREADY_EXISTS,
     refusals.OverLimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     refusals.QueueFullError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    refusals.LostFileError: grpc.StatusCode.DATA_LOSS,
     refusals.StorageError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     refusals.DrainingError: grpc.StatusCode.UNAVAILABLE,
 }

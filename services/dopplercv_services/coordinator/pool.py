@@ -1,8 +1,6 @@
 """A pool of Ray actors that follows demand, and lends each to one call at a time."""
 
 import asyncio
-import heapq
-import itertools
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
@@ -15,6 +13,7 @@ from ray.exceptions import RayTaskError
 
 from dopplercv_core import __version__
 from dopplercv_services.actor import Order, Reply
+from dopplercv_services.coordinator.turns import Claim, Turns
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +45,7 @@ class Member:
 
 
 class Pool:
-    """Actors made by `spawn`, at most `limit()` of them. Lower priorities are served first.
+    """Actors made by `spawn`, at most `limit()` of them.
 
     `give_up` is told if actors fail to start again and again.
     """
@@ -63,26 +62,20 @@ class Pool:
         self.idle: list[Member] = []
         self.busy: set[Member] = set()
         self.starting: dict[Member, asyncio.Task[None]] = {}
-        self._waiters: list[tuple[float, int, str, asyncio.Future[Member]]] = []
-        self._waiting = 0
-        self._arrivals = itertools.count()
+        self._waiting = Turns()
         self._tasks: set[asyncio.Task[None]] = set()
         self._failed_starts = 0
         self._closed = False
 
     @asynccontextmanager
-    async def lease(self, priority: float, response_key: str = "") -> AsyncIterator[Member]:
+    async def lease(self, claim: Claim) -> AsyncIterator[Member]:
         """Wait for an actor; of those that are free, one that holds the response if any does."""
-        turn: asyncio.Future[Member] = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._waiters, (priority, next(self._arrivals), response_key, turn))
-        self._waiting += 1
-        self._dispatch()
+        turn = self._waiting.join(claim)
         try:
+            self._dispatch()
             yield await turn
         finally:
-            if turn.cancelled():
-                self._waiting -= 1
-            else:
+            if not turn.cancel() and not turn.cancelled():
                 self._take_back(turn.result())
 
     def tend(self, idle_seconds: float) -> None:
@@ -98,18 +91,17 @@ class Pool:
         self._closed = True
 
     def _dispatch(self) -> None:
-        while self._waiters and self.idle and not self._closed:
-            *_, key, turn = heapq.heappop(self._waiters)
-            if not turn.cancelled():
-                # Otherwise the one that worked last, so that spare actors can retire.
-                member = next((m for m in reversed(self.idle) if key in m.cached), self.idle[-1])
-                self.idle.remove(member)
-                self.busy.add(member)
-                self._waiting -= 1
-                turn.set_result(member)
-        if self._waiting > len(self.starting) and not self._closed:
+        while self.idle and not self._closed and (first := self._waiting.next()):
+            claim, turn = first
+            holders = (m for m in reversed(self.idle) if claim.response_key in m.cached)
+            # Otherwise the one that worked last, so that spare actors can retire.
+            member = next(holders, self.idle[-1])
+            self.idle.remove(member)
+            self.busy.add(member)
+            turn.set_result(member)
+        if len(self._waiting) > len(self.starting) and not self._closed:
             room = self._limit() - len(self.busy)
-            for _ in range(min(self._waiting, room) - len(self.starting)):
+            for _ in range(min(len(self._waiting), room) - len(self.starting)):
                 self._start(Member(self._spawn()), fresh=True)
 
     def _take_back(self, member: Member) -> None:

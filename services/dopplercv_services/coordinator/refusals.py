@@ -27,5 +27,9 @@ class StorageError(DopplerError):
     """The state folder cannot be written or read, most often because the disk is full."""
 
 
+class LostFileError(StorageError):
+    """A file of the state folder is missing."""
+
+
 class DrainingError(DopplerError):
     """The coordinator is stopping."""

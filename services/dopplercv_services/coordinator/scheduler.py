@@ -1,14 +1,9 @@
-"""Which jobs run, and in what order.
-
-A clock counts the CPU seconds that the pool has spent. A job is due at the clock's reading when it
-arrived plus its own estimated cost, and the earliest due goes first. So equal jobs go in turn, a
-small one overtakes a huge one, and the huge one is overtaken for a bounded time.
-"""
+"""Which jobs run: the oldest, and any that is much smaller than all of those."""
 
 import asyncio
 import heapq
 import logging
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import AsyncGenerator
 
 from dopplercv_core.errors import DopplerError
@@ -21,7 +16,7 @@ from dopplercv_services.coordinator.workforce import Workforce
 
 log = logging.getLogger(__name__)
 
-_OVERTAKERS = 16  # Jobs let in beyond the usual number, because they are due sooner.
+_OVERTAKERS = 32  # Each is half the size of the last, so only overruns could reach this.
 
 
 class Scheduler:
@@ -33,9 +28,8 @@ class Scheduler:
         self._config, self._store = config, store
         self._workforce, self._monitor = workforce, monitor
         self.draining = False
-        self._clock = 0.0
-        self._due: list[tuple[float, int, str]] = []
-        self._queued: dict[str, float] = {}  # The clock at each job's arrival.
+        self._queued: OrderedDict[str, None] = OrderedDict()
+        self._by_size: list[tuple[float, int, str]] = []
         self._running: dict[str, tuple[Execution, asyncio.Task[None]]] = {}
         self._watchers: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
         monitor.jobs.labels("queued").set_function(lambda: len(self._queued))
@@ -50,25 +44,27 @@ class Scheduler:
 
     def enqueue(self, record: JobRecord) -> None:
         """Take on a stored job."""
-        self._queued[record.id] = self._clock
-        heapq.heappush(self._due, (self._clock + record.estimate, record.number, record.id))
+        self._queued[record.id] = None
+        if len(self._by_size) > 2 * len(self._queued) + 64:  # Started in their turn, or cancelled.
+            self._by_size = sorted(entry for entry in self._by_size if entry[-1] in self._queued)
+        heapq.heappush(self._by_size, (record.estimate, record.number, record.id))
         self.admit()
 
     def admit(self) -> None:
         """Start the jobs that there is room for. Only those hold their data in memory."""
-        usual = 2 * max(self._workforce.size, 1)
-        while self._due and not self.draining and len(self._running) < usual + _OVERTAKERS:
-            due, _, job = self._due[0]
-            full = len(self._running) >= usual
-            if (
-                job in self._queued
-                and full
-                and all(e.priority <= due for e, _ in self._running.values())
+        while self._queued and not self.draining:
+            while self._by_size[0][-1] not in self._queued:
+                heapq.heappop(self._by_size)
+            size, _, job = self._by_size[0]
+            room = 2 * max(self._workforce.size, 1)
+            if len(self._running) < room:
+                job = next(iter(self._queued))
+            elif len(self._running) >= room + _OVERTAKERS or any(
+                execution.size < 2 * size for execution, _ in self._running.values()
             ):
                 return
-            heapq.heappop(self._due)
-            if job in self._queued:
-                self._start(self._store.job(job), self._queued.pop(job))
+            self._start(self._store.job(job))
+            del self._queued[job]
 
     async def cancel(self, job: str) -> JobRecord:
         """Stop a job unless it has ended, and return it."""
@@ -103,7 +99,7 @@ class Scheduler:
         self.draining = True
         self._workforce.close()
         for job in self._watchers:
-            self._changed(job, 0.0)
+            self._changed(job)
         deadline = asyncio.get_running_loop().time() + seconds
         while self._workforce.busy and asyncio.get_running_loop().time() < deadline:
             await asyncio.sleep(0.05)
@@ -112,9 +108,9 @@ class Scheduler:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _start(self, record: JobRecord, arrival: float) -> None:
+    def _start(self, record: JobRecord) -> None:
         services = (self._store, self._workforce, self._monitor, self._changed)
-        execution = Execution(record, arrival, self._config.max_job_seconds, *services)
+        execution = Execution(record, self._config.max_job_seconds, *services)
         task = asyncio.create_task(self._execute(execution))
         self._running[record.id] = execution, task
         task.add_done_callback(lambda _: self._release(record.id))
@@ -126,23 +122,27 @@ class Scheduler:
     async def _execute(self, execution: Execution) -> None:
         record = execution.record
         try:
-            await execution.run()
+            result = await execution.run()
+            await asyncio.shield(self._end(record, "done", result=result))
         except DopplerError as error:
             await self._end(record, "failed", str(error))
         except Exception as error:
             log.exception("job=%s met an internal error", record.id)
             await self._end(record, "failed", f"internal error: {error!r}")
+
+    async def _end(
+        self, record: JobRecord, state: str, error: str = "", result: bytes = b""
+    ) -> None:
+        """Store an end. A cancellation may race with a result, and only the first is reported."""
+        if state == "done":
+            first = await asyncio.to_thread(self._store.finish, record, result)
         else:
-            self._monitor.ended.labels("done").inc()
-            log.info("job=%s done in %.2f CPU seconds", record.id, execution.seconds)
+            first = await asyncio.to_thread(self._store.abandon, record, state, error)
+        if first:
+            self._monitor.ended.labels(state).inc()
+            log.info("job=%s %s%s", record.id, state, f": {error!r}" * bool(error))
+            self._changed(record.id)
 
-    async def _end(self, record: JobRecord, state: str, error: str = "") -> None:
-        await asyncio.to_thread(self._store.abandon, record, state, error)
-        self._monitor.ended.labels(state).inc()
-        log.info("job=%s %s%s", record.id, state, f": {error!r}" * bool(error))
-        self._changed(record.id, 0.0)
-
-    def _changed(self, job: str, seconds: float) -> None:
-        self._clock += seconds
+    def _changed(self, job: str) -> None:
         for watcher in self._watchers.get(job, ()):
             watcher.set()

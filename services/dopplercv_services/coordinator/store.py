@@ -25,7 +25,7 @@ from dopplercv_core.errors import InputError
 from dopplercv_core.fitting import Outcome
 from dopplercv_core.plan import Scores
 from dopplercv_core.progress import Progress
-from dopplercv_services.coordinator.refusals import StorageError, UnknownJobError
+from dopplercv_services.coordinator.refusals import LostFileError, StorageError, UnknownJobError
 from dopplercv_services.coordinator.schema import open_database
 
 _UNFINISHED = "state IN ('queued', 'running')"
@@ -61,7 +61,8 @@ def storing() -> Iterator[None]:
         yield
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
-        raise StorageError(f"the coordinator cannot use its state folder: {cause}") from error
+        kind = LostFileError if isinstance(error, FileNotFoundError) else StorageError
+        raise kind(f"the coordinator cannot use its state folder: {cause}") from error
 
 
 class Store:
@@ -174,8 +175,8 @@ class Store:
             (content,) = database.execute(query, (job, key)).fetchone()
         return np.asarray(_from_bytes(content)[0])
 
-    def finish(self, record: JobRecord, result: bytes) -> None:
-        """Keep a result, unless its job has already ended."""
+    def finish(self, record: JobRecord, result: bytes) -> bool:
+        """Keep a result unless its job has already ended, and return whether it was kept."""
         path, kept = self.result_path(record), False
         try:
             with storing():
@@ -185,6 +186,7 @@ class Store:
         finally:
             if not kept:
                 path.unlink(missing_ok=True)
+        return kept
 
     def end(self, record: JobRecord, state: str, error: str = "") -> bool:
         """Give a job its final state, and free what it no longer needs. The first end counts."""
@@ -198,13 +200,14 @@ class Store:
         self.trail_path(record).unlink(missing_ok=True)
         return changed.rowcount > 0
 
-    def abandon(self, record: JobRecord, state: str, error: str = "") -> None:
+    def abandon(self, record: JobRecord, state: str, error: str = "") -> bool:
         """End a job as failed or cancelled, even if the disk is too full to record that."""
         try:
-            self.end(record, state, error)
+            return self.end(record, state, error)
         except StorageError:
             ending: dict[str, Any] = {"state": state, "stage": state, "error": error}
             self._unsaved[record.id] = dataclasses.replace(record, ended=time.time(), **ending)
+            return True
 
     def delete(self, record: JobRecord) -> None:
         """Forget a job that has ended."""

@@ -17,11 +17,14 @@ from dopplercv_services.coordinator.cluster import Cluster
 from dopplercv_services.coordinator.config import Config
 from dopplercv_services.coordinator.monitoring import Monitor
 from dopplercv_services.coordinator.pool import Member, Pool, last_line
+from dopplercv_services.coordinator.turns import Claim
 from dopplercv_services.worker import Worker
 
 log = logging.getLogger(__name__)
 
 ATTEMPTS = 4
+
+_LONGEST_REST = 2.0  # Seconds.
 
 
 class Workforce:
@@ -34,7 +37,7 @@ class Workforce:
         self._aggregator_class: Any = ray.remote(num_cpus=0)(Aggregator)
         self.workers = Pool("worker", self._new_worker, self._most_workers, cluster.condemn)
         self.aggregators = Pool(
-            "aggregator", self._new_aggregator, lambda: max(self.size, 2), cluster.condemn
+            "aggregator", self._new_aggregator, lambda: self.size + 2, cluster.condemn
         )
 
     @property
@@ -45,7 +48,7 @@ class Workforce:
     @property
     def busy(self) -> bool:
         """Whether any call is running."""
-        return bool(self.workers.busy)
+        return bool(self.workers.busy or self.aggregators.busy)
 
     def tend(self) -> None:
         """Resize the pools, and publish their sizes."""
@@ -64,14 +67,13 @@ class Workforce:
         self,
         pool: Pool,
         job: str,
-        priority: float,
-        response_key: str,
+        claim: Claim,
         work: Callable[[Member], Awaitable[Reply[Any]]],
     ) -> Reply[Any]:
         """Run some work on an actor of a pool, and again on any other if it fails."""
         for attempt in itertools.count(1):
             try:
-                async with self._lease(pool, priority, response_key) as member:
+                async with pool.lease(claim) as member, self._cpu_for(pool, claim):
                     reply = await work(member)
                 break
             except ray.exceptions.RayError as error:
@@ -85,14 +87,27 @@ class Workforce:
         return reply
 
     @asynccontextmanager
-    async def _lease(self, pool: Pool, priority: float, key: str) -> AsyncIterator[Member]:
-        async with pool.lease(priority, key) as member:
-            if pool is self.workers:
-                yield member
-            else:
-                # Workers hold every CPU, so an aggregator reserves none. One rests while it runs.
-                async with self.workers.lease(priority):
-                    yield member
+    async def _cpu_for(self, pool: Pool, claim: Claim) -> AsyncIterator[None]:
+        """Rest a worker while an aggregator runs, since the workers reserve every CPU.
+
+        The rest is short, so that one long final fit cannot hold up other jobs.
+        """
+        if pool is self.workers:
+            yield
+            return
+        resting = asyncio.Event()
+
+        async def rest() -> None:
+            async with self.workers.lease(claim):
+                resting.set()
+                await asyncio.sleep(_LONGEST_REST)
+
+        task = asyncio.create_task(rest())
+        try:
+            await resting.wait()
+            yield
+        finally:
+            task.cancel()
 
     def _most_workers(self) -> int:
         capacity = self._cluster.capacity
