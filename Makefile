@@ -21,6 +21,7 @@ lint: $(VENV)/.tools
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.survey
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

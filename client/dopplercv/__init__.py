@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dopplercv.remote.client import Client
     from dopplercv.remote.job import Job, JobStatus
     from dopplercv.result import Result, load
+    from dopplercv.surveying import survey
     from dopplercv_core.binary import Binary
     from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError
     from dopplercv_core.trail import Trail
@@ -35,6 +36,7 @@ __all__ = [
     "read",
     "reconstruct",
     "simulate",
+    "survey",
 ]
 
 # Names are imported on first use, so that the command starts without NumPy and Numba.
@@ -53,6 +55,7 @@ _HOMES = {
     "read": "dopplercv.reading",
     "reconstruct": "dopplercv.local",
     "simulate": "dopplercv.local",
+    "survey": "dopplercv.surveying",
 }
 
 if not TYPE_CHECKING:

@@ -51,12 +51,12 @@ def simulate(scene: str = "disc-spot", **recipe: Any) -> Trail:
     return simulation.simulate(Recipe.of(scene=scene, **recipe))
 
 
-def thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None, name: str = "threads") -> int:
     """Return the number of threads that a caller's `threads` stands for."""
     try:
         return available_cores() if threads is None else Integer(1, 4096).check(threads)
     except ValueError as error:
-        raise InputError(f"threads must be {error}") from None
+        raise InputError(f"{name} must be {error}") from None
 
 
 Settings.document(reconstruct)

@@ -62,6 +62,14 @@ class Reconstruction:
         return np.linspace(-vmax, vmax, self.settings.size)
 
     @property
+    def held_out(self) -> tuple[float, float] | None:
+        """E and its standard error at the weight in use, if that was cross-validated."""
+        if self.cv is None:
+            return None
+        chosen = self.cv.index(self.settings.rule)
+        return float(self.cv.mse[chosen]), float(self.cv.se[chosen])
+
+    @property
     def residual(self) -> Floats:
         """Flux minus model, at each point."""
         return self.trail.flux - self.model

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from dopplercv_core.arrays import Floats
+from dopplercv_core.binary import Binary
 
 _INNERMOST = 0.2  # Of the distance to L1, where the drawn stream ends unless it has turned.
 
@@ -72,6 +73,17 @@ def keplerian(q: float, position: Floats) -> Floats:
     x, y = position
     turning = np.sqrt(1 / (1 + q) / np.hypot(x, y) ** 3)
     return np.array([-y * turning, x * turning - q / (1 + q)])
+
+
+def tracks(binary: Binary) -> dict[str, Floats]:
+    """Return the curves that are drawn on a map, each ``[vx or vy, point]`` in km/s."""
+    assert binary.q and binary.k1 and binary.k2  # noqa: PT018
+    q, speed, path = binary.q, binary.k1 + binary.k2, stream(binary.q)
+    return {
+        "Roche lobe": speed * corotation(q, lobe(q)),
+        "Stream": speed * (path[2:] + corotation(q, path[:2])),
+        "Keplerian": speed * keplerian(q, path[:2]),
+    }
 
 
 def _force(q: float, x: float, y: float) -> tuple[float, float]:

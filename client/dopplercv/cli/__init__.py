@@ -14,12 +14,13 @@ from dopplercv.cli.inspect import inspect
 from dopplercv.cli.jobs import jobs
 from dopplercv.cli.mapping import demo, map_command, plot
 from dopplercv.cli.simulate import simulate
+from dopplercv.cli.survey import survey
 from dopplercv_core import __version__
 from dopplercv_core.errors import DopplerError, InputError
 
 
 @click.group(
-    commands=[map_command, inspect, demo, simulate, plot, jobs],
+    commands=[map_command, inspect, demo, simulate, plot, survey, jobs],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="dopplercv")

@@ -32,7 +32,7 @@ def print_rows(rows: Sequence[tuple[str, str]]) -> None:
 def facts(result: "Result") -> dict[str, Any]:
     """Return the figures of a result, ready for JSON."""
     cv, settings = result.cv, result.settings
-    chosen = cv.index(settings.rule) if cv else 0
+    mse, se = result.held_out or (None, None)
     return {
         "name": result.trail.name,
         "spectra": int(result.trail.phases.size),
@@ -44,8 +44,8 @@ def facts(result: "Result") -> dict[str, Any]:
         "lambda": result.lam,
         "lambda_min": cv and cv.lambda_min,
         "lambda_1se": cv and cv.lambda_1se,
-        "mse": cv and float(cv.mse[chosen]),
-        "se": cv and float(cv.se[chosen]),
+        "mse": mse,
+        "se": se,
         "rms": result.rms,
         "objective": result.objective,
         "iterations": result.iterations,

@@ -1,0 +1,58 @@
+"""The command that maps many targets."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import dopplercv as dcv
+from dopplercv.cli.console import progress_bar, say
+from dopplercv.cli.flags import PATH, flags_of, server_flag, threads_flag
+from dopplercv.cli.summary import print_rows
+from dopplercv.preparing.options import Preparation
+from dopplercv_core.binary import Binary
+from dopplercv_core.settings import Settings
+
+_FAILURES_SHOWN = 10
+
+
+@click.command()
+@click.argument("manifest", type=PATH, metavar="MANIFEST.csv")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="DIR",
+    help="For the results, summary.csv and index.html.",
+)
+@server_flag
+@click.option(
+    "--in-flight",
+    default=32,
+    show_default=True,
+    metavar="N",
+    help="The most targets on the server at once.",
+)
+@threads_flag
+@flags_of(Settings)
+@flags_of(Preparation)
+@flags_of(Binary, but="period")
+def survey(manifest: Path, output: Path, **options: Any) -> int:
+    """Map each row of a manifest, or only what is missing or has changed.
+
+    The columns are name, input, and any of the options below without its dashes. Options given here
+    are the defaults for empty cells.
+    """
+    with progress_bar("targets", with_rate=True) as advance:
+        summaries = dcv.survey(manifest, output, progress=advance, **options)
+    failed = [summary for summary in summaries if summary.status == "failed"]
+    for summary in failed[:_FAILURES_SHOWN]:
+        say(f"failed: {summary.name}: {summary.error.removeprefix(f'{summary.name}: ')}")
+    doubtful = sum(bool(summary.warnings) for summary in summaries)
+    done = len(summaries) - len(failed)
+    counts = f"{done:,} done, of which {doubtful:,} doubtful; {len(failed):,} failed"
+    print_rows(
+        [("Survey", counts), ("Wrote", f"{output / 'summary.csv'}, {output / 'index.html'}")]
+    )
+    return int(bool(failed))

@@ -1,0 +1,105 @@
+"""Many targets from one manifest."""
+
+import itertools
+import threading
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dopplercv.local import thread_count
+from dopplercv.output import PathLike
+from dopplercv.surveying.folder import SurveyFolder, TargetSummary
+from dopplercv.surveying.manifest import Target, read_manifest
+from dopplercv.surveying.report import write_report
+from dopplercv.surveying.targets import fit_here, fit_on_server, process
+from dopplercv_core.errors import InputError
+from dopplercv_core.progress import Progress
+
+if TYPE_CHECKING:
+    from dopplercv.remote.client import Client
+
+
+def survey(
+    manifest: PathLike,
+    output: PathLike,
+    *,
+    server: "str | Client | None" = None,
+    threads: int | None = None,
+    in_flight: int = 32,
+    progress: Callable[[Progress], object] | None = None,
+    **defaults: Any,
+) -> list[TargetSummary]:
+    """Map each row of a CSV manifest into the folder `output`, with a summary and a gallery.
+
+    A bad target fails alone. Running it again does only what is missing or has changed, and finds
+    jobs that are still on the server.
+
+    Parameters
+    ----------
+    manifest
+        Its columns are ``name``, ``input`` (relative to the manifest) and any flag of ``map``.
+    server
+        A coordinator's address, or a client. By default the targets run here, on `threads`.
+    in_flight
+        The most targets on the server at once. About twice its workers keeps them busy.
+    progress
+        Called with an object whose `done` and `total` count targets.
+    **defaults
+        Keywords of `read`, `reconstruct` and `Binary`, for cells that are empty.
+
+    Returns
+    -------
+    list
+        For each row: `name`, `status`, `lam`, `mse`, `se`, `rms`, `warnings`, `error`, `file`.
+    """
+    if isinstance(server, str):
+        from dopplercv.remote.client import Client
+
+        with Client(server) as client:
+            options = {"threads": threads, "in_flight": in_flight, "progress": progress, **defaults}
+            return survey(manifest, output, server=client, **options)
+    if server is not None and threads is not None:
+        raise InputError("threads is for fits on this machine, not with a server")
+    targets = read_manifest(Path(manifest), defaults)
+    width = thread_count(threads) if server is None else thread_count(in_flight, "in-flight")
+    report = progress or (lambda _: None)
+    stop = threading.Event()
+    with closing(SurveyFolder(Path(output), Path(manifest))) as folder:
+        if server is None:
+            fit = fit_here(max(width // len(targets), 1), stop)
+        else:
+            fit = fit_on_server(server, folder.id, stop)
+        summaries: dict[int, TargetSummary] = {}
+        report(Progress("surveying", 0, len(targets)))
+        with closing(_each(lambda t: process(t, folder, fit), targets, width, stop)) as ends:
+            for target, summary in ends:
+                summaries[target.row] = summary
+                report(Progress("surveying", len(summaries), len(targets)))
+        ordered = [summaries[target.row] for target in targets]
+        write_report(folder.path, Path(manifest).name, ordered)
+    return ordered
+
+
+def _each(
+    work: Callable[[Target], TargetSummary],
+    targets: list[Target],
+    width: int,
+    stop: threading.Event,
+) -> Generator[tuple[Target, TargetSummary], None, None]:
+    """Yield targets as they end. Only `width` are in hand at once, so memory stays flat."""
+    waiting = iter(targets)
+    running: dict[Future[TargetSummary], Target] = {}
+    pool = ThreadPoolExecutor(width, thread_name_prefix="dopplercv-survey")
+    try:
+        while True:
+            for target in itertools.islice(waiting, width - len(running)):
+                running[pool.submit(work, target)] = target
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)

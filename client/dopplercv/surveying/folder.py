@@ -1,0 +1,115 @@
+"""The output folder of a survey, and what it remembers between runs."""
+
+import dataclasses
+import json
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from dopplercv.output import check_writable, make_folder, replacing
+from dopplercv.reading.decoding import read_bytes
+from dopplercv.result import Result
+from dopplercv.surveying.thumbnail import thumbnail
+from dopplercv_core.binary import Binary
+from dopplercv_core.errors import InputError
+
+GALLERY = "gallery"
+REPORTS = ("summary.csv", "index.html")
+
+
+@dataclass(frozen=True, slots=True)
+class TargetSummary:
+    """How one target ended: `status` is "done", with figures, or "failed", with the `error`."""
+
+    name: str
+    status: str
+    lam: float | None = None
+    mse: float | None = None
+    se: float | None = None
+    rms: float | None = None
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+    file: str = ""
+
+
+class SurveyFolder:
+    """Held by one run at a time.
+
+    For each result, a receipt in ``.survey`` says what it was made from. A receipt is only a cache:
+    without it, the target is fitted again.
+    """
+
+    def __init__(self, path: Path, manifest: Path) -> None:
+        self.path = make_folder(path)
+        for name in REPORTS:
+            check_writable(path / name)
+            if (path / name).resolve() == manifest.resolve():
+                raise InputError(f"the survey would write over its manifest, {manifest}")
+        self._receipts, self._gallery = make_folder(path / ".survey"), make_folder(path / GALLERY)
+        self._owner = FileLock(self._receipts / "lock", timeout=0)
+        try:
+            self._owner.acquire()
+        except Timeout:
+            raise InputError(f"another survey is writing in {path}") from None
+        for folder in (path, self._receipts, self._gallery):
+            for draft in folder.glob(".dopplercv-*.part"):  # Left by an interruption.
+                draft.unlink()
+        if not (marker := self._receipts / "id").exists():
+            with replacing(marker) as file:
+                file.write(uuid.uuid4().hex.encode())
+        self.id = marker.read_text()
+
+    def close(self) -> None:
+        """Let another run have the folder."""
+        self._owner.release()
+
+    def finished(self, stem: str, fingerprint: str) -> TargetSummary | None:
+        """Return a target's summary, if its files are whole and were made from this fingerprint."""
+        result, picture, receipt = self._files(stem)
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            kept = json.loads(receipt.read_text())
+            if kept["made"] == [fingerprint, result.stat().st_size] and picture.exists():
+                return TargetSummary(
+                    **{**kept["summary"], "warnings": tuple(kept["summary"]["warnings"])}
+                )
+        return None
+
+    def claim(self, stem: str, inputs: list[Path]) -> None:
+        """Refuse a target whose result would replace anything but an earlier result."""
+        result = self._files(stem)[0]
+        check_writable(result)
+        if result.is_symlink():
+            raise InputError(f"{result} is a link, which could lead out of the folder")
+        if result.exists():
+            is_input = any(result.samefile(path) for path in inputs)
+            if is_input or (result.stat().st_size and b"DCVFORM =" not in read_bytes(result, 2880)):
+                raise InputError(f"{result} is there already, and is not this survey's to replace")
+
+    def keep(
+        self, stem: str, fingerprint: str, result: Result, binary: Binary | None
+    ) -> TargetSummary:
+        """Write a target's files, the receipt last."""
+        path, picture, receipt = self._files(stem)
+        receipt.unlink(missing_ok=True)
+        result.write(path)
+        with replacing(picture) as file:
+            file.write(thumbnail(result, binary).encode())
+        mse, se = result.held_out or (None, None)
+        figures = (result.lam, mse, se, result.rms)
+        summary = TargetSummary(
+            result.trail.name, "done", *figures, result.warnings, file=path.name
+        )
+        made = [fingerprint, path.stat().st_size]
+        with replacing(receipt) as file:
+            file.write(json.dumps({"made": made, "summary": dataclasses.asdict(summary)}).encode())
+        return summary
+
+    def _files(self, stem: str) -> tuple[Path, Path, Path]:
+        return (
+            self.path / f"{stem}.fits",
+            self._gallery / f"{stem}.svg",
+            self._receipts / f"{stem}.json",
+        )

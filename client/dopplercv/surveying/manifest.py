@@ -1,0 +1,156 @@
+"""The manifest of a survey: a CSV file with one row for each target."""
+
+import csv
+import hashlib
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dopplercv.preparing.options import Preparation, binary_of
+from dopplercv.reading.decoding import decode, read_bytes
+from dopplercv.reading.lists import locate
+from dopplercv_core.binary import Binary
+from dopplercv_core.errors import InputError
+from dopplercv_core.kinds import Choice, Text
+from dopplercv_core.options import Option, suggestion
+from dopplercv_core.settings import Settings
+
+OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in options.declared()}
+
+_COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
+_RIVALS = {"sigma": "fwhm", "fwhm": "sigma", "lam": "lambdas", "lambdas": "lam"}
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Devices, on Windows.
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """One row. Its cells are checked only when its turn comes, so that a bad one fails alone."""
+
+    row: int
+    name: str
+    stem: str  # Of its files: safe, and unique even where letter case is ignored.
+    cells: Mapping[str, str]
+    manifest: Path
+    defaults: Mapping[str, Any]
+    fault: str = ""
+
+    def source(self) -> Path:
+        """Return the input, or raise the row's fault."""
+        if self.fault:
+            raise InputError(self.fault)
+        return locate(self.manifest, self.cells["input"])
+
+    def options(self) -> tuple[Preparation, Settings, Binary | None]:
+        """Return the row's options, over the defaults."""
+        own = {
+            key: _parse(OPTIONS[key], text) for key, text in self.cells.items() if key in OPTIONS
+        }
+        kept = {key: value for key, value in self.defaults.items() if _RIVALS.get(key) not in own}
+        values = {**kept, **own}
+        preparation, settings = (
+            {o.name: values[o.name] for o in options.declared() if o.name in values}
+            for options in (Preparation, Settings)
+        )
+        return Preparation(**preparation), Settings(**settings), binary_of(values)
+
+
+def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
+    """Return the targets, after checking the columns and the defaults."""
+    for key in defaults:
+        if key not in OPTIONS:
+            raise InputError(f"unknown option {key!r}{suggestion(key, OPTIONS)}")
+    defaults = {key: OPTIONS[key].check(v) for key, v in defaults.items() if v is not None}
+    headings, rows = _table(path, decode(path, read_bytes(path)))
+    columns = _columns(path, headings)
+    targets: list[Target] = []
+    first_rows: dict[str, int] = {}
+    stems: set[str] = set()
+    for row, values in rows:
+        cells = {key: text for key, text in zip(columns, values, strict=False) if key and text}
+        name, fault = cells.get("name", ""), ""
+        if len(cells) < sum(map(bool, values)):
+            fault = "has a value under no heading; is a comma in a cell unquoted?"
+        elif not name or "input" not in cells:
+            fault = "needs both a name and an input"
+        elif first_rows.setdefault(name, row) != row:
+            fault = f"repeats the name in row {first_rows[name]}"
+        stem = "" if fault else _unique_stem(name, stems)
+        fault = fault and f"{path.name}, row {row} {fault}"
+        targets.append(Target(row, name, stem, cells, path, defaults, fault))
+    if not targets:
+        raise InputError(f"{path}: the manifest has no targets")
+    return targets
+
+
+def _heading(text: str) -> str:
+    key = re.sub(r"[\s_]+", "-", unicodedata.normalize("NFKC", text).lower().strip("#- "))
+    return "lambda" if key in ("lam", "λ") else key
+
+
+def _table(path: Path, text: str) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    """Return the header, which may follow titles, and the numbered rows beneath it."""
+    lines = text.split("\n", 30)
+    candidates = [
+        (sum(_heading(cell) in _COLUMNS for cell in cells), -number, delimiter, cells)
+        for number, line in enumerate(lines[:30])
+        for delimiter in ",;\t|"
+        for cells in [[cell.strip().strip('"') for cell in line.split(delimiter)]]
+    ]
+    _, number, delimiter, headings = max(candidates, key=lambda candidate: candidate[:2])
+    body = io.StringIO("\n".join(lines[1 - number :]))
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        try:
+            for raw in reader:
+                cells = [cell.strip() for cell in raw]
+                comment = len(cells) != len(headings) and "".join(cells).startswith("#")
+                if any(cells) and not comment and cells != headings:
+                    yield reader.line_num + 1 - number, cells
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num + 1 - number}: {error}") from None
+
+    return headings, rows()
+
+
+def _columns(path: Path, headings: list[str]) -> list[str]:
+    columns: list[str] = []
+    for heading in headings:
+        key = _heading(heading)
+        if key and key not in _COLUMNS:
+            raise InputError(f"{path}: unknown column {heading[:60]!r}{suggestion(key, _COLUMNS)}")
+        if key and _COLUMNS[key] in columns:
+            raise InputError(f"{path}: the column {heading!r} comes twice")
+        columns.append(_COLUMNS.get(key, ""))
+    if "name" not in columns or "input" not in columns:
+        raise InputError(f"{path}: the manifest needs the columns name and input")
+    return columns
+
+
+def _parse(option: Option, text: str) -> Any:
+    if not isinstance(option.kind, Text | Choice) and "." not in text:
+        if re.search(r"(?<!\d)[1-9]\d{0,2},\d{3}(?!\d)", text):
+            raise InputError(f"{option.flag} is {text!r}: is its comma a decimal mark? Use a point")
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    return option.parse(text)
+
+
+def _unique_stem(name: str, taken: set[str]) -> str:
+    """Return the name itself if it makes a safe file name, and otherwise mark it with its hash."""
+    stem = re.sub(r"[^\w +.()-]|^[.-]|[. ]$", "_", name).encode()[:120].decode(errors="ignore")
+    if _RESERVED.fullmatch(stem):
+        stem = f"_{stem}"
+    marked = stem != name
+    while marked or _folded(stem) in taken:
+        digest = hashlib.sha256(f"{name}/{stem}".encode(errors="replace")).hexdigest()
+        stem, marked = f"{stem}-{digest[:8]}", False
+    taken.add(_folded(stem))
+    return stem
+
+
+def _folded(stem: str) -> str:
+    return unicodedata.normalize("NFKC", stem).casefold()

@@ -1,0 +1,35 @@
+"""A survey's table and its gallery."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from dopplercv.output import replacing
+from dopplercv.surveying.folder import GALLERY, REPORTS, TargetSummary
+from dopplercv.surveying.templating import render
+from dopplercv.words import printable
+
+# What a spreadsheet would run as a formula, or turn into a number or a date.
+_NOT_TEXT = re.compile(r"\s*[=+\-@'＝＋－＠].*|[\d\s.,:/%-]+|[\d.]+e[+-]?\d+", re.I | re.S)  # noqa: RUF001
+
+
+def write_report(folder: Path, title: str, summaries: Sequence[TargetSummary]) -> None:
+    """Write summary.csv and index.html."""
+    table = io.StringIO()
+    # With every text in quotes, a spreadsheet that splits on semicolons cannot start a cell in one.
+    writer = csv.writer(table, quoting=csv.QUOTE_NONNUMERIC)
+    table.write("name,status,lambda,mse,se,rms,warnings,error,file\r\n")
+    for s in summaries:
+        texts = map(_as_text, (" ".join(s.warnings), s.error, s.file))
+        writer.writerow([_as_text(s.name), s.status, s.lam, s.mse, s.se, s.rms, *texts])
+    page = render("index.html", title=title, targets=summaries, gallery=GALLERY)
+    for name, text in zip(REPORTS, (table.getvalue(), page), strict=True):
+        with replacing(folder / name) as file:
+            file.write(text.encode(errors="replace"))
+
+
+def _as_text(text: str) -> str:
+    text = printable(text)
+    return f"'{text}" if _NOT_TEXT.fullmatch(text) else text

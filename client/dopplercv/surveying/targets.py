@@ -1,0 +1,107 @@
+"""One target of a survey, from its row to its files."""
+
+import copy
+import dataclasses
+import hashlib
+import logging
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from dopplercv.reading import gather, to_trail
+from dopplercv.result import Result
+from dopplercv.surveying.folder import SurveyFolder, TargetSummary
+from dopplercv.surveying.manifest import Target
+from dopplercv_core.errors import CancelledError, DopplerError, ServiceError
+from dopplercv_core.options import Options
+from dopplercv_core.problem import prepare
+from dopplercv_core.settings import Settings
+from dopplercv_core.threads import run_job
+from dopplercv_core.trail import Trail, as_text
+
+if TYPE_CHECKING:
+    from dopplercv.remote.client import Client
+    from dopplercv.remote.job import Job
+
+Fitter = Callable[[Trail, Settings, str], Result]
+
+# These would fail every target alike, so they end the survey instead.
+_FATAL = ("UNAVAILABLE", "UNAUTHENTICATED", "UNIMPLEMENTED", "CANCELLED")
+
+# Astropy's settings and Python's warning filters, which readers change, are shared by all threads.
+_READING = threading.Lock()
+
+
+def process(target: Target, folder: SurveyFolder, fit: Fitter) -> TargetSummary:
+    """Return how a target ended, fitting it unless its files are up to date."""
+    try:
+        source = target.source()
+        preparation, settings, binary = target.options()
+        with _READING:
+            contents = gather(source, preparation)
+            trail = copy.copy(to_trail(contents)[0])
+        files = contents.files
+        del contents
+        trail.name = as_text(target.name)
+        job = _fingerprint(trail.digest, trail.name, trail.notes, settings)
+        made = _fingerprint(job, binary)
+        if summary := folder.finished(target.stem, made):
+            return summary
+        folder.claim(target.stem, files)
+        return folder.keep(target.stem, made, fit(trail, settings, job), binary)
+    except DopplerError as error:
+        if isinstance(error, ServiceError) and error.code in _FATAL:
+            raise
+        return TargetSummary(target.name, "failed", error=str(error))
+    except Exception as error:  # Even a fault of ours should not cost the other targets.
+        logging.getLogger("dopplercv").debug("target %r", target.name, exc_info=True)
+        return TargetSummary(target.name, "failed", error=f"internal error: {error!r}")
+
+
+def fit_here(threads: int, stop: threading.Event) -> Fitter:
+    """Return a function that fits a target in this process."""
+    return lambda trail, settings, _: Result.of(
+        run_job(prepare(trail, settings), threads, lambda _: None, stop)
+    )
+
+
+def fit_on_server(client: "Client", survey: str, stop: threading.Event) -> Fitter:
+    """Return a function that fits a target on a coordinator, or finds its job there."""
+    from dopplercv.remote.connection import QueueFullError
+
+    def submit(trail: Trail, settings: Settings, fingerprint: str) -> "Job":
+        while not stop.is_set():
+            try:
+                request = f"survey-{survey}-{fingerprint}"
+                return client.submit(trail, request_id=request, **dataclasses.asdict(settings))
+            except QueueFullError:
+                stop.wait(0.5)
+        raise CancelledError("the survey was stopped")
+
+    def check(_: object) -> None:
+        if stop.is_set():
+            raise CancelledError("the survey was stopped")
+
+    def fit(trail: Trail, settings: Settings, fingerprint: str) -> Result:
+        job = submit(trail, settings, fingerprint)
+        if job.status().state in ("failed", "cancelled"):  # In an earlier run, so try it again.
+            job.delete()
+            job = submit(trail, settings, fingerprint)
+        return job.result(progress=check)
+
+    return fit
+
+
+def _fingerprint(*parts: Any) -> str:
+    # Options count where they differ from their defaults, so that a new one redoes nothing.
+    plain = [
+        [
+            (o.name, getattr(part, o.name))
+            for o in part.declared()
+            if getattr(part, o.name) != o.default
+        ]
+        if isinstance(part, Options)
+        else part
+        for part in parts
+    ]
+    return hashlib.sha256(repr(plain).encode()).hexdigest()

@@ -1,0 +1,61 @@
+"""A map and its E(λ) as a small SVG. Matplotlib would take longer than a small target's fits."""
+
+import base64
+import io
+
+import numpy as np
+from matplotlib import colormaps
+from PIL import Image
+
+from dopplercv.surveying.templating import render
+from dopplercv_core.arrays import Floats
+from dopplercv_core.binary import Binary
+from dopplercv_core.crossvalidation import CrossValidation
+from dopplercv_core.reconstruction import Reconstruction
+
+_SIDE = 160
+_LEFT, _RIGHT, _TOP, _BOTTOM = 180, 350, 8, 140  # Of the curve's frame.
+
+
+def thumbnail(result: Reconstruction, binary: Binary | None) -> str:
+    """Return the picture of a target."""
+    levels = (result.map - result.map.min()) / (np.ptp(result.map) or 1)
+    png = io.BytesIO()
+    Image.fromarray(colormaps["inferno"](levels[::-1], bytes=True)).save(png, "png")
+    edge = result.axis[-1] + (result.axis[1] - result.axis[0]) / 2
+    outlines = []
+    if binary is not None:
+        from dopplercv_core.roche import tracks
+
+        outlines = [
+            _points(_SIDE / 2 * (1 + vx / edge), _SIDE / 2 * (1 - vy / edge))
+            for vx, vy in tracks(binary).values()
+        ]
+    return render(
+        "thumbnail.svg",
+        png=base64.b64encode(png.getvalue()).decode(),
+        vmax=result.axis[-1],
+        outlines=outlines,
+        curve=result.cv and _curve(result.cv),
+    )
+
+
+def _curve(cv: CrossValidation) -> dict[str, object]:
+    best, logs = cv.index("min"), np.log(cv.lambdas)
+    x = np.interp(logs, logs[[0, -1]], [_LEFT + 8, _RIGHT - 8])
+    low = cv.mse[best] - 2 * cv.se[best]
+    span = min(np.max(cv.mse + cv.se), cv.mse[best] + 15 * cv.se[best]) - low
+
+    def height(mse: Floats) -> Floats:
+        return np.asarray(np.maximum(_BOTTOM - (mse - low) / (span or 1) * (_BOTTOM - _TOP), -1e4))
+
+    return {
+        "line": _points(x, height(cv.mse)),
+        "bars": zip(x, height(cv.mse - cv.se), height(cv.mse + cv.se), strict=True),
+        "marks": [(x[best], "#0072B2", "4 3"), (x[cv.index("1se")], "#D55E00", "7 2 1 2")],
+        "ends": cv.lambdas[[0, -1]],
+    }
+
+
+def _points(x: Floats, y: Floats) -> str:
+    return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))

@@ -1,0 +1,212 @@
+import csv
+import os
+import shutil
+
+import numpy as np
+import pytest
+from selenium import webdriver
+
+import dopplercv as dcv
+from dopplercv.textfiles import write_table
+from support.command import refusal, run
+
+QUICK = {"size": 20, "folds": 3}
+NASTY = [
+    "../../escape",
+    "=cmd|' /C calc'!A0",
+    "<img src=x onerror=document.title='hit'>",
+    "a/b",
+    "a_b",
+    "A_B",
+    "1E5",
+    "CON",
+    "α Dra #2; 100%?",
+    "x" * 400,
+]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, trail):
+    (data := tmp_path / "data").mkdir()
+    write_table(trail, data / "a.dat")
+    write_table(dcv.simulate("spots", spectra=12, points=41, noise=0.1), data / "b.dat")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def survey(folder):
+    def write_and_run(text, encoding="utf-8", **options):
+        (folder / "data/m.csv").write_bytes(text.encode(encoding))
+        return dcv.survey("data/m.csv", "out", **{**QUICK, **options})
+
+    return write_and_run
+
+
+def summary():
+    with open("out/summary.csv", newline="", encoding="utf-8") as file:  # noqa: PTH123
+        return list(csv.DictReader(file))
+
+
+def test_a_bad_target_fails_alone(folder):
+    rows = "A,a.dat,,\nB,b.dat,120,-50 50\nlost,c.dat,,\nodd,a.dat,wide,\n"
+    rows += "A,b.dat,,\n,a.dat,,\nx,a.dat,1,2,3\n"
+    (folder / "data/m.csv").write_text("name,input,sigma,mask-velocity\n" + rows)
+    done = run("survey", "data/m.csv", "-o", "out", "--size", 20, "--fwhm", 250)
+    assert done.returncode == 1
+    found = summary()
+    assert [row["status"] for row in found] == ["done"] * 2 + ["failed"] * 5
+    causes = (
+        "c.dat: No such",
+        "sigma must be a number",
+        "repeats the name in row 2",
+        "a name",
+        "no heading",
+    )
+    assert all(cause in row["error"] for cause, row in zip(causes, found[2:], strict=True))
+    wanted = dcv.reconstruct(dcv.read("data/b.dat"), size=20, sigma=120, mask_velocity=(-50, 50))
+    assert np.array_equal(dcv.load("out/B.fits").map, wanted.map)
+    figures = [float(found[1][key]) for key in ("lambda", "mse", "se", "rms")]
+    assert figures == [wanted.lam, *wanted.held_out, wanted.rms]
+    assert dcv.load("out/A.fits").settings.sigma == pytest.approx(106.17, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Name,Input,Gamma\r\nÉta,a.dat,12.5\r\n,,\r\n", "utf-8-sig"),
+        ("sep=;\nMy targets;;\nname;input;gamma;\nÉta;a.dat;12,5;\n", "cp1252"),
+        ("--gamma\tINPUT\tname\n# later\n12.5\t.\\a.dat\t Éta \n", "utf-16"),
+        ('"name","input","gamma"\n"Éta","a.dat","12,5"', "utf-8"),
+    ],
+)
+def test_manifests_as_spreadsheets_save_them(survey, text, encoding):
+    assert [s.file for s in survey(text, encoding, lam=0.01)] == ["Éta.fits"]
+    assert dcv.load("out/Éta.fits").settings.gamma == 12.5
+
+
+def test_a_comma_that_could_group_thousands(survey):
+    assert "decimal mark" in survey("name;input;vmax\nA;a.dat;1,500\n")[0].error
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,input,sigam\nA,a.dat,1\n", "unknown column 'sigam'; did you mean 'sigma'"),
+        ("name,input,size,Size\n", "comes twice"),
+        ("name,sigma\nA,1\n", "needs the columns name and input"),
+        ("name,input\n", "no targets"),
+        ('name,input\n"A,a.dat\nB,b.dat\n', "row 3"),
+    ],
+)
+def test_a_bad_manifest_is_refused_before_any_work(folder, text, cause):
+    (folder / "m.csv").write_text(text)
+    assert cause in refusal("survey", "m.csv", "-o", "out")
+    assert not (folder / "out").exists()
+
+
+def test_a_second_run_does_only_what_is_missing_or_changed(survey, folder):
+    def stamps():
+        return {path.stem: path.stat().st_mtime_ns for path in folder.glob("out/*.fits")}
+
+    manifest = "name,input,seed\nsame,a.dat,\nlost,a.dat,\ncut,a.dat,\ndata,b.dat,\noption,a.dat,"
+    first = survey(manifest)
+    (folder / "out/lost.fits").unlink()
+    os.truncate(folder / "out/cut.fits", 5760)
+    os.utime(folder / "data/a.dat")
+    shutil.copy(folder / "data/a.dat", folder / "data/b.dat")
+    before = stamps()
+    second = survey(manifest + "7")
+    assert {name for name, stamp in stamps().items() if before.get(name) == stamp} == {"same"}
+    assert second[:3] == first[:3]
+    assert second[3].lam == first[0].lam != first[3].lam
+
+
+def test_an_interrupted_run_keeps_what_had_ended(survey, folder):
+    def interrupt(progress):
+        if progress.done == 2:
+            raise KeyboardInterrupt
+
+    manifest = "name,input\n" + "".join(f"t{n},a.dat\n" for n in range(5))
+    with pytest.raises(KeyboardInterrupt):
+        survey(manifest, threads=1, progress=interrupt)
+    kept = {path: path.stat().st_mtime_ns for path in folder.glob("out/*.fits")}
+    assert len(kept) == 2
+    assert [s.status for s in survey(manifest)] == ["done"] * 5
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in kept.items())
+
+
+def test_other_files_are_never_replaced(survey, folder):
+    (folder / "out").mkdir()
+    (folder / "out/A.fits").write_text("a spectrum")
+    assert "not this survey's" in survey("name,input\nA,a.dat\n")[0].error
+    assert (folder / "out/A.fits").read_text() == "a spectrum"
+    assert "write over its manifest" in refusal(
+        "survey", shutil.copy("data/m.csv", "out/summary.csv"), "-o", "out"
+    )
+
+
+@pytest.fixture
+def nasty(survey):
+    rows = [
+        f'"{name}",a.dat,{10.0 ** -(n % 4)},{16 if n == 3 else 20}' for n, name in enumerate(NASTY)
+    ]
+    return survey(
+        "\n".join(["name,input,lambda,size", *rows, "<b>gone,<i>.dat,,", "cv,b.dat,,"]),
+        q=0.3,
+        k1=100,
+    )
+
+
+def test_names_stay_text_and_inside_the_folder(nasty, folder):
+    files = [s.file for s in nasty[:10]]
+    assert len({name.casefold() for name in files}) == 10
+    assert {path.parent.name for path in folder.parent.rglob("*escape*.fits")} == {"out"}
+    assert [dcv.load(folder / "out" / name).trail.name for name in files] == NASTY
+    guarded = [f"'{name}" if name in (NASTY[1], "1E5") else name for name in NASTY]
+    assert [row["name"] for row in summary()[:10]] == guarded
+
+
+@pytest.fixture
+def browser():
+    driver, binary = shutil.which("chromedriver"), shutil.which("chromium")
+    if not (driver and binary):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    flags = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "disable-background-networking",
+        "no-first-run",
+    ]
+    flags += ["disable-component-update", "disable-sync", "host-resolver-rules=MAP * ~NOTFOUND"]
+    for flag in [*flags, "window-size=1300,3000", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+def test_the_gallery_in_a_browser(nasty, folder, browser):
+    def column(selector):
+        return [
+            cell.text
+            for cell in browser.find_elements("css selector", selector)
+            if cell.is_displayed()
+        ]
+
+    browser.get((folder / "out/index.html").as_uri())
+    assert browser.title == "m.csv: Doppler maps"
+    assert column("td.name") == [*NASTY, "<b>gone", "cv"]
+    widths = (
+        "return Promise.all([...document.images].map(i => i.decode().then(() => i.naturalWidth)))"
+    )
+    assert browser.execute_script(widths) == [360] * 11
+    weight = browser.find_elements("css selector", "th button")[2]
+    for descending in (False, True):
+        weight.click()
+        *values, empty = column("td:nth-child(4)")
+        assert (values, empty) == (sorted(values, key=float, reverse=descending), "")
+    browser.find_element("id", "flagged").click()
+    assert set(column("td.name")) == {"a/b", "<b>gone"}
