@@ -7,6 +7,7 @@ import pytest
 from selenium import webdriver
 
 import dopplercv as dcv
+from dopplercv.cli.console import show_log
 from dopplercv.textfiles import write_table
 from support.command import refusal, run
 
@@ -74,15 +75,17 @@ def test_a_bad_target_fails_alone(folder):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Name,Input,Gamma\r\nÉta,a.dat,12.5\r\n,,\r\n", "utf-8-sig"),
+        ("Name,Input,Gamma,Notes\r\nÉta,a.dat,12.5,bright\r\n,,,\r\n", "utf-8-sig"),
         ("sep=;\nMy targets;;\nname;input;gamma;\nÉta;a.dat;12,5;\n", "cp1252"),
         ("--gamma\tINPUT\tname\n# later\n12.5\t.\\a.dat\t Éta \n", "utf-16"),
         ('"name","input","gamma"\n"Éta","a.dat","12,5"', "utf-8"),
     ],
 )
-def test_manifests_as_spreadsheets_save_them(survey, text, encoding):
+def test_manifests_as_spreadsheets_save_them(survey, text, encoding, capsys):
+    show_log()
     assert [s.file for s in survey(text, encoding, lam=0.01)] == ["Éta.fits"]
     assert dcv.load("out/Éta.fits").settings.gamma == 12.5
+    assert ("Windows-1252" in capsys.readouterr().err) == (encoding == "cp1252")
 
 
 def test_a_comma_that_could_group_thousands(survey):

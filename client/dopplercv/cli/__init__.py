@@ -3,6 +3,7 @@
 NumPy and the rest are imported inside each command, so that help and usage errors come at once.
 """
 
+import io
 import os
 import sys
 from typing import NoReturn
@@ -31,6 +32,8 @@ def dopplercv() -> None:
 def main() -> NoReturn:
     """Run the command. The exit status is 0 when done, 2 for bad input or usage, and else 1."""
     console.show_log()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show λ or ×.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = dopplercv.main(prog_name="dopplercv", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -42,9 +42,21 @@ def first_data_row(rows: list[str], delimiter: str) -> int | None:
     """Return where the titles end. If no row is mostly numbers, as in a list, one will do."""
     for test in (_is_data, lambda cells: any(map(is_number, cells))):
         for index, row in enumerate(rows):
-            if test(split(row, delimiter)):
+            if test(cells := split(row, delimiter)):
+                while index and _is_spoilt(split(rows[index - 1], delimiter), len(cells)):
+                    index -= 1
                 return index
     return None
+
+
+def _is_spoilt(cells: list[str], width: int) -> bool:
+    """Whether a row above the data is a mistyped one of them, which must not pass for a title."""
+    wordless = all(re.search(r"[\d.#]", cell) for cell in cells)
+    return (
+        len(cells) == width
+        and wordless
+        and any(re.search(r"\d[.,\uff0e]\d|^#", cell) for cell in cells)
+    )
 
 
 def _is_data(cells: list[str]) -> bool:

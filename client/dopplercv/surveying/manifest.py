@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,7 @@ from dopplercv_core.settings import Settings
 OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in options.declared()}
 
 _COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")  # Not read.
 _RIVALS = {"sigma": "fwhm", "fwhm": "sigma", "lam": "lambdas", "lambdas": "lam"}
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Devices, on Windows.
 
@@ -64,7 +66,15 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
         if key not in OPTIONS:
             raise InputError(f"unknown option {key!r}{suggestion(key, OPTIONS)}")
     defaults = {key: OPTIONS[key].check(v) for key, v in defaults.items() if v is not None}
-    headings, rows = _table(path, decode(path, read_bytes(path)))
+    content = read_bytes(path)
+    text = decode(path, content)
+    if _is_legacy(content):
+        logging.getLogger("dopplercv").warning(
+            "%s is not Unicode, so its names are read as Windows-1252. If they look wrong, "
+            "save it as CSV UTF-8.",
+            path,
+        )
+    headings, rows = _table(path, text.replace("\xa0", " "))
     columns = _columns(path, headings)
     targets: list[Target] = []
     first_rows: dict[str, int] = {}
@@ -84,6 +94,10 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
     if not targets:
         raise InputError(f"{path}: the manifest has no targets")
     return targets
+
+
+def _is_legacy(content: bytes) -> bool:
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content
 
 
 def _heading(text: str) -> str:
@@ -121,11 +135,11 @@ def _columns(path: Path, headings: list[str]) -> list[str]:
     columns: list[str] = []
     for heading in headings:
         key = _heading(heading)
-        if key and key not in _COLUMNS:
+        if key and key not in _COLUMNS and key not in _REMARKS:
             raise InputError(f"{path}: unknown column {heading[:60]!r}{suggestion(key, _COLUMNS)}")
-        if key and _COLUMNS[key] in columns:
+        if key in _COLUMNS and _COLUMNS[key] in columns:
             raise InputError(f"{path}: the column {heading!r} comes twice")
-        columns.append(_COLUMNS.get(key, ""))
+        columns.append(_COLUMNS.get(key, key))
     if "name" not in columns or "input" not in columns:
         raise InputError(f"{path}: the manifest needs the columns name and input")
     return columns

@@ -1,4 +1,4 @@
-"""Which jobs run: the oldest, and any that is much smaller than all of those."""
+"""Which jobs run: the oldest, and as many again of any that are much smaller than those."""
 
 import asyncio
 import heapq
@@ -16,7 +16,7 @@ from dopplercv_services.coordinator.workforce import Workforce
 
 log = logging.getLogger(__name__)
 
-_OVERTAKERS = 32  # Each is half the size of the last, so only overruns could reach this.
+_OVERTAKERS = 32  # Bounds the memory that jobs of many different sizes can hold.
 
 
 class Scheduler:
@@ -59,7 +59,7 @@ class Scheduler:
             room = 2 * max(self._workforce.size, 1)
             if len(self._running) < room:
                 job = next(iter(self._queued))
-            elif len(self._running) >= room + _OVERTAKERS or any(
+            elif len(self._running) >= 4 * room + _OVERTAKERS or room <= sum(
                 execution.size < 2 * size for execution, _ in self._running.values()
             ):
                 return
