@@ -20,10 +20,14 @@ def diagnose(
     yield from coverage_warnings(trail.phases[np.unique(trail.spectrum[problem.used])])
     yield from _weight_warnings(problem)
     if cv is not None:
-        yield from _grid_warnings(cv, automatic=problem.settings.lambdas is None)
+        # Back-projection is blurred by the instrument, so its best window is often the narrowest.
+        if problem.settings.method != "fbp":
+            yield from _grid_warnings(cv, automatic=problem.settings.lambdas is None)
         yield from _fold_warnings(cv)
-        if problem.settings.split != "spectrum":
+        if problem.settings.split != "spectrum" and problem.settings.method != "fbp":
             yield from _correlation_warnings(problem, model)
+    if (aim := problem.settings.chi2) and abs((reached := problem.chi2(model)) / aim - 1) > 0.01:
+        yield f"No weight gives a reduced χ² of {aim:g}; the nearest is {reached:.4g}."
     if not converged:
         yield (
             f"The final fit did not converge in {problem.settings.max_iterations:,} iterations. "

@@ -9,6 +9,7 @@ FIRST_STRETCH = 8
 
 _RATIO = 10 ** (1 / 3)
 _STEPS_ABOVE_TYPICAL = 4
+_ENTROPY = 4  # Its best weights are about this many times those of total variation.
 _DECADES_UP, _DECADES_DOWN = 4, 7  # From the top of the first stretch.
 _EXACT = 1e-6  # E over the mean square flux at which the response's own error shows.
 _SLOW = 1500  # Iterations for each fit, which only data without noise take at their best λ.
@@ -32,8 +33,11 @@ def typical_weight(problem: Problem) -> float:
     return float(pull * problem.settings.size**2 * problem.scale)
 
 
-def first_stretch(typical: float) -> tuple[float, ...]:
-    """Return the weights to try first, descending."""
+def first_stretch(problem: Problem) -> tuple[float, ...]:
+    """Return the weights to try first, descending; for back-projection, all the windows."""
+    if problem.settings.method == "fbp":
+        return tuple((problem.sigma * np.geomspace(8, 1 / 4, 11)).tolist())
+    typical = typical_weight(problem) * (_ENTROPY if problem.settings.method == "mem" else 1)
     return tuple(typical * _RATIO ** (_STEPS_ABOVE_TYPICAL - k) for k in range(FIRST_STRETCH))
 
 

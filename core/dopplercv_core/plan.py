@@ -14,7 +14,7 @@ import numpy as np
 
 from dopplercv_core.arrays import Bools, Floats, Ints
 from dopplercv_core.crossvalidation import CrossValidation
-from dopplercv_core.grid import FIRST_STRETCH, first_stretch, next_stretch, typical_weight
+from dopplercv_core.grid import FIRST_STRETCH, first_stretch, next_stretch
 from dopplercv_core.problem import Problem
 from dopplercv_core.progress import Progress
 
@@ -95,11 +95,11 @@ def make_plan(problem: Problem) -> Plan:
     lambdas: tuple[float, ...] = ()
     if settings.lambdas is not None:
         lambdas = tuple(np.geomspace(*settings.lambdas)[::-1].tolist())
-    elif settings.lam is None:
-        lambdas = first_stretch(typical_weight(problem))
+    elif settings.cross_validated:
+        lambdas = first_stretch(problem)
     # Denoising costs about as much as projecting 20 spectra.
     cost = settings.size**2 * (problem.trail.phases.size + 20) + len(problem.trail)
-    automatic = settings.lam is None and settings.lambdas is None
+    automatic = settings.cross_validated and settings.lambdas is None and settings.method != "fbp"
     return Plan(settings.folds, lambdas, automatic, float(cost), problem.scale**2)
 
 

@@ -25,6 +25,10 @@ class Problem:
     ----------
     settings
         With `sigma` and `vmax` filled in.
+    velocity
+        Less the systemic velocity.
+    core
+        The flux that is added to fill an absorption core.
     flux
         In units of `scale`, so that no fit depends on the unit of the data; 0 where not in use.
     weights
@@ -40,11 +44,29 @@ class Problem:
     sigma: float
     vmax: float
     used: Bools
+    velocity: Floats
+    core: Floats | float
     flux: Floats
     scale: float
     weights: Floats
     fold: Ints | None
     warnings: tuple[str, ...]
+
+    @property
+    def points(self) -> int:
+        """The number of points in use."""
+        return int(np.count_nonzero(self.used))
+
+    @property
+    def lambda_unit(self) -> float:
+        """What λ is divided by to suit `flux`. A back-projection's window has no flux in it."""
+        return 1.0 if self.settings.method == "fbp" else self.scale
+
+    def chi2(self, model: Floats) -> float:
+        """Return the mean square of the residuals over their errors, for a model of `flux`."""
+        assert self.trail.error is not None
+        residual = self.scale * (self.flux - model)[self.used]
+        return float(np.mean((residual / self.trail.error[self.used]) ** 2))
 
     @property
     def response_key(self) -> str:
@@ -79,17 +101,25 @@ def _prepare(trail: Trail, settings: Settings) -> Problem:
     vmax = settings.vmax or float(velocity.max() / math.sqrt(2))
     sigma, warnings = _resolution(trail, settings, vmax)
     _check_overlap(trail, velocity, used, vmax, sigma)
-    flux, scale = _normalise(trail, used)
+    core: Floats | float = 0.0
+    if settings.fill_core is not None:
+        core = settings.fill_core[0] * np.exp(-0.5 * (velocity / settings.fill_core[1]) ** 2)
+    flux, scale = _normalise(trail.flux + core, used)
+    if settings.chi2 is not None and trail.error is None:
+        raise InputError("a target chi2 needs the errors of the fluxes, and the data have none")
+    settings = _with_blur(dataclasses.replace(settings, sigma=sigma, fwhm=None, vmax=vmax), vmax)
     return Problem(
         trail=trail,
-        settings=dataclasses.replace(settings, sigma=sigma, fwhm=None, vmax=vmax),
+        settings=settings,
         sigma=sigma,
         vmax=vmax,
         used=used,
+        velocity=velocity,
+        core=core,
         flux=flux,
         scale=scale,
         weights=_weights(trail, used),
-        fold=assign_folds(trail, used, settings) if settings.lam is None else None,
+        fold=assign_folds(trail, used, settings) if settings.cross_validated else None,
         warnings=warnings,
     )
 
@@ -149,14 +179,28 @@ def _resolution(trail: Trail, settings: Settings, vmax: float) -> tuple[float, t
     )
 
 
+def _with_blur(settings: Settings, vmax: float) -> Settings:
+    pixel = 2 * vmax / (settings.size - 1)
+    if settings.method == "fbp" and settings.blur is not None:
+        return dataclasses.replace(settings, lam=settings.blur, blur=None)
+    if settings.method != "mem":
+        return settings
+    blur = settings.blur or max(settings.sigma or 0, 1.5 * pixel)
+    if not pixel / 2 <= blur <= 2 * vmax:
+        raise InputError(
+            f"blur must be from half a pixel, {pixel / 2:.3g} km/s, to the map's width"
+        )
+    return dataclasses.replace(settings, blur=blur)
+
+
 def _check_overlap(trail: Trail, velocity: Floats, used: Bools, vmax: float, sigma: float) -> None:
     reached = used & (np.abs(velocity) <= vmax + 2 * sigma)
     if np.unique(trail.spectrum[reached]).size < 2:
         raise InputError(f"too few points in use lie within the map's ±{vmax:g} km/s")
 
 
-def _normalise(trail: Trail, used: Bools) -> tuple[Floats, float]:
-    flux = np.where(used, trail.flux, 0.0)
+def _normalise(flux: Floats, used: Bools) -> tuple[Floats, float]:
+    flux = np.where(used, flux, 0.0)
     peak = float(np.abs(flux).max())
     if peak == 0:
         raise InputError("the flux is 0 at every point in use")

@@ -4,11 +4,20 @@ import math
 from dataclasses import dataclass
 
 from dopplercv_core.errors import InputError
-from dopplercv_core.kinds import Choice, Integer, LogGrid, Ranges, Real
+from dopplercv_core.kinds import Choice, Integer, LogGrid, Numbers, Ranges, Real
 from dopplercv_core.limits import MAX_FOLDS, MAX_SIZE, SPEED_OF_LIGHT
 from dopplercv_core.options import Options, option
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+
+METHOD_NAMES = {"tv": "Total variation", "mem": "Maximum entropy", "fbp": "Back-projection"}
+
+# Settings that some methods alone have, and that the others refuse.
+ONLY_FOR = {
+    **dict.fromkeys(("penalty", "solver", "alpha", "beta"), ("tv",)),
+    "blur": ("mem", "fbp"),
+    "chi2": ("tv", "mem"),
+}
 
 _SPEED = Real(above=0, below=SPEED_OF_LIGHT, unit="km/s")
 
@@ -41,6 +50,27 @@ class Settings(Options):
         Ranges(cyclic=True),
         "MASKPHAS",
         "Leave out this range of phases, in every cycle: 0.95 1.05 is the same as 0.95 0.05.",
+    )
+    fill_core: tuple[float, ...] | None = option(
+        None,
+        Numbers("PEAK SIGMA", (Real(), _SPEED)),
+        "FILLCORE",
+        "Add this Gaussian at v = gamma, to fill an absorption core. SIGMA is in km/s.",
+    )
+    method: str = option(
+        "tv",
+        Choice(tuple(METHOD_NAMES)),
+        "METHOD",
+        "Total variation, maximum entropy, or filtered back-projection.",
+    )
+    blur: float | None = option(
+        None,
+        _SPEED,
+        "BLUR",
+        "Standard deviation of the blur that makes mem's default image, or of fbp's window.",
+    )
+    chi2: float | None = option(
+        None, Real(above=0), "CHI2AIM", "Choose the weight that gives this reduced chi-squared."
     )
     lam: float | None = option(
         None,
@@ -101,9 +131,20 @@ class Settings(Options):
         super().__post_init__()
         if self.sigma is not None and self.fwhm is not None:
             raise InputError("give sigma or fwhm, not both")
-        if self.lam is not None and self.lambdas is not None:
-            raise InputError("give lambda or lambdas, not both")
+        window = self.blur if self.method == "fbp" else None
+        ways = {"lambda": self.lam, "lambdas": self.lambdas, "chi2": self.chi2, "blur": window}
+        if len(chosen := [name for name, value in ways.items() if value is not None]) > 1:
+            raise InputError(f"give {chosen[0]} or {chosen[1]}, not both")
+        for declared in self.declared():
+            methods = ONLY_FOR.get(declared.name, METHOD_NAMES)
+            if self.method not in methods and getattr(self, declared.name) != declared.default:
+                raise InputError(f"{declared.flag} does not combine with the method {self.method}")
         if (self.alpha is None) != (self.beta is None):
             raise InputError("give alpha and beta together; the paper has 1.44 and 0.92")
         if self.alpha is not None and self.solver != "twist":
             raise InputError(f"alpha and beta belong to the solver twist, not {self.solver}")
+
+    @property
+    def cross_validated(self) -> bool:
+        """Whether λ is left to cross-validation."""
+        return self.lam is None and self.chi2 is None

@@ -60,6 +60,8 @@ def settings_from_message(message: pb.Settings) -> Settings:
             value = (value.min, value.max, value.count)
         elif field.message_type is not None:
             value = [(interval.low, interval.high) for interval in value]
+        elif field.is_repeated:
+            value = list(value)
         fields[field.name] = value
     return Settings(**fields)
 

@@ -10,12 +10,12 @@ import ray
 from dopplercv_core import __version__
 from dopplercv_core.errors import CancelledError
 from dopplercv_core.fitting import build_response
+from dopplercv_core.methods.base import Checkpoint
 from dopplercv_core.problem import Problem, prepare
 from dopplercv_core.recipe import Recipe
 from dopplercv_core.response import Response
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation import simulate
-from dopplercv_core.solver import Checkpoint
 from dopplercv_core.threads import run_job
 from dopplercv_protos.convert import parse, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2

@@ -32,6 +32,11 @@ def routine(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def summing(function: F) -> F:
+    """Compile a routine whose sums may be reordered, so that they can use vectors."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Says once why the first run is slow. Numba sends no event when it loads from the cache."""
 

@@ -167,6 +167,10 @@ class Settings(_message.Message):
     BETA_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     MAX_ITERATIONS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    BLUR_FIELD_NUMBER: _builtins.int
+    CHI2_FIELD_NUMBER: _builtins.int
+    FILL_CORE_FIELD_NUMBER: _builtins.int
     sigma: _builtins.float
     """Standard deviation of the instrumental Gaussian."""
     fwhm: _builtins.float
@@ -199,6 +203,12 @@ class Settings(_message.Message):
     """Relative accuracy sought in the final objective."""
     max_iterations: _builtins.int
     """Iterations after which a fit gives up."""
+    method: _builtins.str
+    """"tv", "mem" or "fbp"."""
+    blur: _builtins.float
+    """Standard deviation of the blur that makes mem's default image, or of fbp's window."""
+    chi2: _builtins.float
+    """The reduced chi-squared that chooses the weight, without cross-validation."""
     @_builtins.property
     def mask_velocity(self) -> _containers.RepeatedCompositeFieldContainer[Global___Range]:
         """Ranges of v - gamma to leave out."""
@@ -210,6 +220,10 @@ class Settings(_message.Message):
     @_builtins.property
     def lambdas(self) -> Global___LogGrid:
         """The weights to cross-validate."""
+
+    @_builtins.property
+    def fill_core(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Empty, or the peak and standard deviation of a Gaussian to add at v = gamma."""
 
     def __init__(
         self,
@@ -233,15 +247,23 @@ class Settings(_message.Message):
         beta: _builtins.float | None = ...,
         tolerance: _builtins.float | None = ...,
         max_iterations: _builtins.int | None = ...,
+        method: _builtins.str | None = ...,
+        blur: _builtins.float | None = ...,
+        chi2: _builtins.float | None = ...,
+        fill_core: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_chi2", b"_chi2", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blur", b"blur", "chi2", b"chi2", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_chi2", b"_chi2", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blur", b"blur", "chi2", b"chi2", "fill_core", b"fill_core", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
     _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
     _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
+    _WhichOneofReturnType__blur: _TypeAlias = _typing.Literal["blur"]  # noqa: Y015
+    _WhichOneofArgType__blur: _TypeAlias = _typing.Literal["_blur", b"_blur"]  # noqa: Y015
+    _WhichOneofReturnType__chi2: _TypeAlias = _typing.Literal["chi2"]  # noqa: Y015
+    _WhichOneofArgType__chi2: _TypeAlias = _typing.Literal["_chi2", b"_chi2"]  # noqa: Y015
     _WhichOneofReturnType__folds: _TypeAlias = _typing.Literal["folds"]  # noqa: Y015
     _WhichOneofArgType__folds: _TypeAlias = _typing.Literal["_folds", b"_folds"]  # noqa: Y015
     _WhichOneofReturnType__fwhm: _TypeAlias = _typing.Literal["fwhm"]  # noqa: Y015
@@ -252,6 +274,8 @@ class Settings(_message.Message):
     _WhichOneofArgType__lam: _TypeAlias = _typing.Literal["_lam", b"_lam"]  # noqa: Y015
     _WhichOneofReturnType__max_iterations: _TypeAlias = _typing.Literal["max_iterations"]  # noqa: Y015
     _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
+    _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
+    _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
     _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
     _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
@@ -275,6 +299,10 @@ class Settings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__beta) -> _WhichOneofReturnType__beta | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__blur) -> _WhichOneofReturnType__blur | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__chi2) -> _WhichOneofReturnType__chi2 | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__folds) -> _WhichOneofReturnType__folds | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fwhm) -> _WhichOneofReturnType__fwhm | None: ...
@@ -284,6 +312,8 @@ class Settings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lam) -> _WhichOneofReturnType__lam | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_iterations) -> _WhichOneofReturnType__max_iterations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
     @_typing.overload

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from dopplercv_core.fitting import refit
+from dopplercv_core.methods.base import Checkpoint
 from dopplercv_core.plan import Plan, Scores, schedule
 from dopplercv_core.problem import Problem
 from dopplercv_core.response import Response
-from dopplercv_core.solver import Checkpoint
 from dopplercv_protos.convert import result_to_message
 from dopplercv_services.actor import Actor, Order, Reply
 

@@ -1,0 +1,85 @@
+"""What the methods share: their task, their answer, and the test of convergence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats
+from dopplercv_core.problem import Problem
+from dopplercv_core.response import Response
+from dopplercv_core.settings import Settings
+
+Checkpoint = Callable[[], None]
+"""Called every few milliseconds of a fit, which it stops by raising."""
+
+ROUND = 5  # Iterations between tests of convergence.
+_LARGE = 2e7  # Pixels × views at which every iteration is followed by a checkpoint.
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Minimise ``(1/M) Σ w (d − A s)² + (λ/N) Φ(s)``, in the units of `problem.flux`.
+
+    `weights` are w, and `points` is M: those of a fold, a resample or the whole problem.
+    """
+
+    problem: Problem
+    response: Response
+    settings: Settings
+    weights: Floats
+    points: int
+    checkpoint: Checkpoint
+
+    @property
+    def floor(self) -> float:
+        """The size of ½ Σ w r² below which its changes are lost in single precision."""
+        return 1e-5 * float(np.sum(self.weights * self.problem.flux**2)) / 2
+
+    def mu(self, lam: float) -> float:
+        """Return the weight in the form ``½ Σ w r² + μ Φ`` that the kernels take."""
+        # The bounds keep their arithmetic finite, and lie far beyond any change in the map.
+        return float(np.clip(lam * self.points / (2 * self.response.size**2), 1e-12, 1e12))
+
+    def objective(self, model: Floats, lam: float, penalty: float) -> float:
+        """Return the value to minimise."""
+        misfit = float(np.sum(self.weights * (self.problem.flux - model) ** 2))
+        return misfit / self.points + lam * penalty / self.response.size**2
+
+    def batch(self, count: int, extra_views: int = 0) -> int:
+        """Return how many of `count` iterations may run between checkpoints."""
+        work = self.response.size**2 * (self.response.views + extra_views)
+        return 1 if work > _LARGE else count
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A minimiser, with the value of its objective and the evidence of convergence."""
+
+    map: Floats
+    model: Floats
+    objective: float
+    iterations: int
+    converged: bool
+
+
+class Solver(Protocol):
+    """Each fit starts from the one before, so a path is quickest from large λ to small."""
+
+    def fit(self, lam: float, tolerance: float) -> Fit:
+        """Iterate until the objective is estimated to be within `tolerance` of its minimum."""
+
+
+def has_settled(history: list[float], allowed: float) -> bool:
+    """Whether the later half of the rounds gained less than `allowed`, and are slowing down.
+
+    If the excess over the minimum falls as 1/k or faster, that gain exceeds what is left.
+    """
+    if len(history) < 5:
+        return False
+    later = history[(len(history) - 1) // 2 :]
+    lowest = min(later)
+    recent, overall = later[0] - lowest, history[0] - lowest
+    slowing = recent <= overall / 3 or recent <= allowed / 100
+    return slowing and max(later[0], later[-1]) - lowest <= allowed

@@ -1,0 +1,73 @@
+"""Maximum entropy, with a default image that floats as a blur of the map (Spruit 1998)."""
+
+import numpy as np
+
+from dopplercv_core.arrays import Singles
+from dopplercv_core.kernels.entropy import Blur, Memory, Point, descend, evaluate
+from dopplercv_core.methods.base import ROUND, Fit, Task, has_settled
+
+_DEPTH = 8
+
+
+class MaximumEntropy:
+    """Φ is the relative entropy of the map and its own blur, which is convex in the map."""
+
+    def __init__(self, task: Task, start: Singles | None) -> None:
+        self._task = task
+        size, pixels = task.response.size, task.response.size**2
+        self._misfit = task.response.misfit(task.problem.flux, task.weights)
+        assert task.settings.blur is not None
+        self._blur = _gaussian(size, task.settings.blur * (size - 1) / (2 * task.problem.vmax))
+        self._memory = Memory(
+            *np.zeros((2, _DEPTH, pixels)), *np.zeros((2, _DEPTH)), *np.zeros((3, pixels))
+        )
+        self._point, self._trial = (
+            Point(
+                np.zeros(pixels),
+                np.zeros(pixels, np.float32),
+                np.zeros(pixels, np.float32),
+                np.zeros(pixels),
+            )
+            for _ in range(2)
+        )
+        self._point.root[:] = np.sqrt(self._flat_level() if start is None else start.ravel())
+
+    def fit(self, lam: float, tolerance: float) -> Fit:  # noqa: D102
+        task, point = self._task, self._point
+        mu, floor = task.mu(lam), task.floor
+        tools = (self._misfit, self._blur, self._memory)
+        # A pixel at zero has no gradient in u, and could never come back.
+        point.root[:] = np.maximum(np.abs(point.root), 1e-3 * np.abs(point.root).max())
+        state = evaluate(*tools, point, mu), 0
+        history = [
+            task.objective(task.response.forward(point.image), lam, state[0]) * task.points / 2
+        ]
+        iterations, converged = 0, False
+        while not converged and iterations < task.settings.max_iterations:
+            count = min(ROUND, task.settings.max_iterations - iterations)
+            batch, value = task.batch(count, self._blur.taps.size), history[-1]
+            for _ in range(count // batch):
+                task.checkpoint()
+                change, state = descend(*tools, (point, self._trial), mu, state, batch)
+                value += change
+            iterations += count
+            history.append(value)
+            converged = has_settled(history, tolerance * (value + floor))
+        image = (point.root**2).reshape(task.response.size, -1)
+        model = task.response.forward(image)
+        return Fit(image, model, task.objective(model, lam, state[0]), iterations, converged)
+
+    def _flat_level(self) -> float:
+        task = self._task
+        flat = task.response.forward(np.ones(task.response.size**2))
+        return float(
+            np.sum(task.weights * flat * np.abs(task.problem.flux)) / np.sum(task.weights * flat**2)
+            + 1e-12
+        )
+
+
+def _gaussian(size: int, width: float) -> Blur:
+    radius = int(np.ceil(3.5 * width))
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    mirror = np.pad(np.arange(size, dtype=np.int32), radius, mode="symmetric")
+    return Blur(size, taps / taps.sum(), mirror, np.zeros(size), np.zeros(size * size))

@@ -1,0 +1,116 @@
+"""Total variation, by TwIST or FISTA: the step length, how hard to denoise, and when to stop."""
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats, Singles
+from dopplercv_core.kernels.descent import Images, Step, iterate, relevel
+from dopplercv_core.kernels.misfit import gradient
+from dopplercv_core.kernels.simd import LANES
+from dopplercv_core.kernels.variation import Variation
+from dopplercv_core.methods.base import ROUND, Fit, Task, has_settled
+from dopplercv_core.penalty import total_variation
+from dopplercv_core.projector import zeros
+
+_MIN_INNER = 8
+
+
+class TotalVariation:
+    """The paper's method. The dual field of the denoising is kept from one fit to the next."""
+
+    def __init__(self, task: Task, start: Singles | None) -> None:
+        self._task = task
+        size, settings = task.response.size, task.settings
+        padded = LANES * ((size * size + size) // LANES + 2)
+
+        self._misfit = task.response.misfit(task.problem.flux, task.weights)
+        self._penalty = Variation(
+            size, settings.penalty == "iso", *(zeros(padded) for _ in range(6))
+        )
+        self._view(self._penalty.has_right)[:, :-1] = 1
+        self._view(self._penalty.has_above)[:-1] = 1
+        self._images = Images(*(zeros(padded) for _ in Images._fields))
+        self._view(self._images.ones)[:] = 1
+        self._length = 1 / self._curvature()
+        self._inner = _MIN_INNER
+        # A map from another unit comes without its dual field, and is slow to get moving.
+        self._least_iterations = 0 if start is None else min(100, settings.max_iterations // 10)
+
+        if start is not None:
+            self._view(self._images.current)[:] = start
+        gradient(self._misfit, self._images.current, self._images.slope)
+        relevel(self._images, self._images.current, self._images.slope)
+        self._model = task.response.forward(self._view(self._images.current))
+
+    def fit(self, lam: float, tolerance: float) -> Fit:  # noqa: D102
+        task, settings = self._task, self._task.settings
+        mu, floor = task.mu(lam), task.floor
+        alpha, beta = settings.alpha or 0.0, settings.beta or 0.0
+        fista, leeway = settings.solver == "fista", min(tolerance / 2, 1e-5)
+        history = [self._objective(lam) * task.points / 2]
+        streak = iterations = 0
+        converged = False
+        while not converged and iterations < settings.max_iterations:
+            count = min(ROUND, settings.max_iterations - iterations)
+            step = Step(mu, self._length, fista, alpha, beta, leeway, self._inner)
+            change, gap, streak = self._advance(step, streak, count)
+            iterations += count
+            history.append(history[-1] + change)
+            allowed = tolerance * (history[-1] + floor)
+            converged = (
+                gap <= allowed
+                and iterations >= self._least_iterations
+                and has_settled(history, allowed)
+            )
+            self._adapt_inner(too_coarse=gap > -change / 2 and gap > allowed / 10)
+        # Smaller weights are harder, so a much shorter fit would have stopped on a plateau.
+        self._least_iterations = min(max(iterations // 2, 35), settings.max_iterations // 10)
+        image: Floats = self._view(self._images.current).astype(np.float64)
+        self._model = task.response.forward(image)
+        return Fit(image, self._model, self._objective(lam), iterations, converged)
+
+    def _advance(self, step: Step, streak: int, count: int) -> tuple[float, float, int]:
+        """Call `iterate`, with checkpoints that do not change its path."""
+        batch, change = self._task.batch(count, step.inner), 0.0
+        for _ in range(count // batch):
+            self._task.checkpoint()
+            part, gap, streak = iterate(
+                self._misfit, self._penalty, self._images, step, streak, batch
+            )
+            change += part
+        return change, gap, streak
+
+    def _adapt_inner(self, too_coarse: bool) -> None:
+        # Wide flat regions need many steps: each carries information one pixel further.
+        most = min(max(3 * self._task.response.size, 150), 600)
+        self._inner = int(min(max(self._inner * (1.5 if too_coarse else 0.77), _MIN_INNER), most))
+
+    def _curvature(self) -> float:
+        """Return the largest eigenvalue of Aᵀ W A that is left once the constant is solved for."""
+        unforced = self._misfit._replace(data=zeros(self._misfit.data.size))
+        images = self._images
+        gradient(unforced, images.ones, images.level)
+        ramp = np.linspace(-1, 1, self._task.response.size)
+        probe, response = images.trial, images.trial_slope
+        self._view(response)[:] = np.add.outer(ramp + ramp**2, 0.7 * ramp + 0.6 * ramp**2)
+        norm = _norm(response)
+        for _ in range(10):
+            self._task.checkpoint()
+            probe[:] = response / norm
+            gradient(unforced, probe, response)
+            relevel(images, probe, response)
+            # Data that fix only the constant leave no curvature at all.
+            norm = max(_norm(response), 1e-3 * float(images.level.max()))
+        return 1.05 * norm  # Power iteration approaches from below.
+
+    def _objective(self, lam: float) -> float:
+        penalty = total_variation(self._view(self._images.current), self._task.settings.penalty)
+        return self._task.objective(self._model, lam, penalty)
+
+    def _view(self, padded: Singles) -> Singles:
+        size = self._task.response.size
+        return padded[: size * size].reshape(size, size)
+
+
+def _norm(vector: Singles) -> float:
+    # Not `np.linalg.norm`: the rounding of BLAS depends on its number of threads.
+    return float(np.sqrt(np.sum(np.square(vector, dtype=np.float64))))
