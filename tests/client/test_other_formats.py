@@ -76,7 +76,11 @@ def test_a_third_column_is_the_exposure_only_if_plausible(listed, third, exposur
     [
         ("a.txt 0.1\nb.txt 0.2\n", {}, r"b\.txt: No such file.*list, row 2"),
         ("a.txt,0.1\né 2.csv,\n", {}, "row 2: no phase"),
-        ("file,phase\na.txt,about 0.1\né 2.csv,0.2\n", {}, "row 2: 'about 0.1' is no number"),
+        (
+            "file,phase\na.txt,about 0.1\nb.txt,0.2\nc.txt,0.3\n",
+            {},
+            "row 2: 'about 0.1' is no number",
+        ),
         ("a.txt 2460000.55\n", {}, "give t0 and period"),
         ("a.txt 60000.05\n", {"t0": 2460000.5, "period": 1}, "not the same kind of date"),
         ("a.txt 0.05\n", {"t0": 2460000.5, "period": 1}, "not the same kind of date"),

@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from dopplercv.cli import console
+from dopplercv.cli.compare import compare
 from dopplercv.cli.inspect import inspect
 from dopplercv.cli.jobs import jobs
 from dopplercv.cli.mapping import demo, map_command, plot
@@ -21,7 +22,7 @@ from dopplercv_core.errors import DopplerError, InputError
 
 
 @click.group(
-    commands=[map_command, inspect, demo, simulate, plot, survey, jobs],
+    commands=[map_command, inspect, compare, demo, simulate, plot, survey, jobs],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="dopplercv")

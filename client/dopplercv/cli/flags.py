@@ -43,13 +43,13 @@ plot_flag = click.option(
 
 
 def flags_of(
-    options: type[Options], hidden: bool = False, but: str = ""
+    options: type[Options], hidden: bool = False, but: tuple[str, ...] = ()
 ) -> Callable[[Command], Command]:
     """Give a command one flag for each declared option. Those not given arrive as None."""
 
     def decorate(command: Command) -> Command:
         for declared in reversed(options.declared()):
-            if declared.name != but:
+            if declared.name not in but:
                 command = _flag(declared, hidden)(command)
         return command
 
@@ -59,7 +59,7 @@ def flags_of(
 def given(options: type[Options], values: dict[str, Any]) -> dict[str, Any]:
     """Return the keywords of one set of options that the user gave, checked together."""
     names = [declared.name for declared in options.declared()]
-    keywords = {name: values[name] for name in names if values[name] is not None}
+    keywords = {name: values[name] for name in names if values.get(name) is not None}
     options(**keywords)
     return keywords
 

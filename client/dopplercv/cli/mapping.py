@@ -40,7 +40,7 @@ export_flag = click.option(
 @threads_flag
 @flags_of(Settings)
 @flags_of(Preparation)
-@flags_of(Binary, but="period")
+@flags_of(Binary, but=("period",))
 def map_command(
     sources: tuple[Path, ...],
     output: Path,

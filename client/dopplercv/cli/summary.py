@@ -37,6 +37,7 @@ def facts(result: "Result") -> dict[str, Any]:
         "name": result.trail.name,
         "spectra": int(result.trail.phases.size),
         "points": int(result.used.sum()),
+        "method": settings.method,
         "size": settings.size,
         "vmax": settings.vmax,
         "sigma": settings.sigma,
@@ -57,7 +58,9 @@ def facts(result: "Result") -> dict[str, Any]:
 
 def _rows(result: "Result") -> list[tuple[str, str]]:
     f, settings = facts(result), result.settings
-    weight = f"{result.lam:.3g}, as given"
+    weight = f"{result.lam:.3g}, " + (
+        f"for a reduced χ² of {settings.chi2:g}" if settings.chi2 else "as given"
+    )
     if result.cv is not None:
         rule = "by the one-standard-error rule" if settings.rule == "1se" else "at the minimum"
         weight = (
@@ -71,9 +74,9 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
         *(("Note", note) for note in result.trail.notes),
         (
             "Map",
-            f"{f['size']} × {f['size']} to ±{f['vmax']:.0f} km/s, sigma {f['sigma']:.4g} km/s, "
-            f"gamma {f['gamma']:.4g} km/s",
+            f"{settings.method}, {f['size']} × {f['size']} to ±{f['vmax']:.0f} km/s, "
+            f"sigma {f['sigma']:.4g} km/s, gamma {f['gamma']:.4g} km/s",
         ),
-        ("Lambda", weight),
+        ("Window" if settings.method == "fbp" else "Lambda", weight),
         ("Fit", f"residual RMS {f['rms']:.4g}, {outcome} in {result.iterations:,} iterations"),
     ]

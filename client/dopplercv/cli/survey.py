@@ -37,7 +37,7 @@ _FAILURES_SHOWN = 10
 @threads_flag
 @flags_of(Settings)
 @flags_of(Preparation)
-@flags_of(Binary, but="period")
+@flags_of(Binary, but=("period",))
 def survey(manifest: Path, output: Path, **options: Any) -> int:
     """Map each row of a manifest, or only what is missing or has changed.
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation
 
+from dopplercv.plotting import KM_S
 from dopplercv_core.errors import InputError
 from dopplercv_core.reconstruction import Reconstruction
 
@@ -26,7 +27,11 @@ def draw_curve(ax: Axes, result: Reconstruction) -> Axes:
     if not cv.converged.all():
         doubtful = ~cv.converged
         ax.plot(cv.lambdas[doubtful], mse[doubtful], "x", color="#CC0000", label="Not converged")
-    ax.set(xscale="log", xlabel="λ", ylabel="Held-out error $E$(λ)")
+    ax.set(
+        xscale="log",
+        xlabel=f"λ: window ({KM_S})" if result.settings.method == "fbp" else "λ",
+        ylabel="Held-out error $E$(λ)",
+    )
     if mse.max() > 10 * mse[best] > 0:
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))

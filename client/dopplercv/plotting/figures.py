@@ -8,9 +8,10 @@ from dopplercv.output import PathLike, figure_format, replacing
 from dopplercv.plotting.curves import draw_curve
 from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail
-from dopplercv.words import printable
+from dopplercv.words import printable, weight_words
 from dopplercv_core.binary import Binary
 from dopplercv_core.reconstruction import Reconstruction
+from dopplercv_core.settings import METHOD_NAMES
 
 
 def new_figure(size: tuple[float, float], title: str, path: PathLike | None) -> Figure:
@@ -46,7 +47,7 @@ def result_figure(result: Reconstruction, path: PathLike | None, binary: Binary 
         map_axes, curve_axes = top.subplots(1, 2, width_ratios=(1.1, 1))
         draw_curve(curve_axes, result).set_title("Cross-validation", fontsize="medium")
     draw_map(map_axes, result, binary).set_title(
-        f"Doppler map, λ = {result.lam:.3g}", fontsize="medium"
+        f"{METHOD_NAMES[result.settings.method]}, {weight_words(result)}", fontsize="medium"
     )
     trail_axes = bottom.subplots(1, 3, sharey=True)
     for ax, kind in zip(trail_axes, ("observed", "model", "residual"), strict=True):

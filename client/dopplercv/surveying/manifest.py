@@ -18,13 +18,13 @@ from dopplercv_core.binary import Binary
 from dopplercv_core.errors import InputError
 from dopplercv_core.kinds import Choice, Text
 from dopplercv_core.options import Option, suggestion
-from dopplercv_core.settings import Settings
+from dopplercv_core.settings import ONLY_FOR, Settings
 
 OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in options.declared()}
 
 _COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")  # Not read.
-_RIVALS = {"sigma": "fwhm", "fwhm": "sigma", "lam": "lambdas", "lambdas": "lam"}
+_RIVALS = ({"sigma", "fwhm"}, {"lam", "lambdas", "chi2"})
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Devices, on Windows.
 
 
@@ -51,8 +51,11 @@ class Target:
         own = {
             key: _parse(OPTIONS[key], text) for key, text in self.cells.items() if key in OPTIONS
         }
-        kept = {key: value for key, value in self.defaults.items() if _RIVALS.get(key) not in own}
-        values = {**kept, **own}
+        # A row's own choice displaces the defaults that would contradict it.
+        displaced = {key for rivals in _RIVALS if rivals & own.keys() for key in rivals}
+        if "method" in own:
+            displaced |= {key for key, methods in ONLY_FOR.items() if own["method"] not in methods}
+        values = {**{k: v for k, v in self.defaults.items() if k not in displaced}, **own}
         preparation, settings = (
             {o.name: values[o.name] for o in options.declared() if o.name in values}
             for options in (Preparation, Settings)

@@ -1,0 +1,37 @@
+"""Several maps of the same data, side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dopplercv.output import PathLike
+from dopplercv.plotting.figures import finish, new_figure
+from dopplercv.plotting.maps import draw_map
+from dopplercv.plotting.trails import draw_trail
+from dopplercv.words import weight_words
+from dopplercv_core.binary import Binary
+from dopplercv_core.reconstruction import Reconstruction
+
+
+def comparison_figure(
+    results: Mapping[str, Reconstruction], path: PathLike | None, binary: Binary | None
+) -> Figure:
+    """Draw each map over its residuals, on common scales, with its held-out error."""
+    first = next(iter(results.values()))
+    figure = new_figure((4.3 * len(results), 7.8), first.trail.name, path)
+    axes = figure.subplots(2, len(results), squeeze=False, sharey="row")
+    maps = np.array([result.map for result in results.values()])
+    limit = 3.5 * min(result.rms for result in results.values())
+    for (label, result), (above, below) in zip(results.items(), axes.T, strict=True):
+        draw_map(above, result, binary).images[0].set_clim(maps.min(), maps.max())
+        error = "\nheld-out E = {:.4g} ± {:.2g}".format(*result.held_out) if result.held_out else ""
+        above.set_title(f"{label}, {weight_words(result)}{error}", fontsize="medium")
+        style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        draw_trail(
+            below, result.trail, result.residual, result.used, result.settings.gamma, **style
+        )
+        below.set_title(f"Residual, RMS {result.rms:.4g}", fontsize="medium")
+    for ax in axes[:, 1:].flat:
+        ax.set_ylabel("")
+    return finish(figure, path)
