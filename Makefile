@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench protos
+.PHONY: demo test lint bench paper protos
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -22,6 +22,9 @@ bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.survey
+
+paper: $(VENV)/.product
+	$(BIN)/python -m experiments.paper
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py
