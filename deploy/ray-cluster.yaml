@@ -1,0 +1,35 @@
+# For `ray up`, on machines reached by SSH. Replace the addresses and the user.
+# Each machine needs the same Python and dopplercv, on the PATH of a login shell.
+cluster_name: dopplercv
+
+provider:
+  type: local
+  head_ip: 192.0.2.10
+  worker_ips: [192.0.2.11, 192.0.2.12]
+
+auth:
+  ssh_user: astronomer
+
+setup_commands:
+  - dopplercv --version
+
+# The launcher itself writes ~/ray_bootstrap_config.yaml, which keeps the head from asking cloud
+# metadata addresses. Each command has a shell of its own, so the variables go with it.
+head_start_ray_commands:
+  - ray stop
+  - >-
+    RAY_AUTH_MODE=token
+    RAY_ENABLE_UV_RUN_RUNTIME_ENV=0
+    RAY_USAGE_STATS_ENABLED=0
+    RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+    ray start --head --port=6379 --num-cpus=0 --include-dashboard=false
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - >-
+    RAY_AUTH_MODE=token
+    RAY_ENABLE_UV_RUN_RUNTIME_ENV=0
+    RAY_USAGE_STATS_ENABLED=0
+    RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+    ray start --address=$RAY_HEAD_IP:6379
