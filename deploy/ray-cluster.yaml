@@ -1,4 +1,4 @@
-# For `ray up`, on machines reached by SSH. Replace the addresses and the user.
+# For `ray up`, on machines reached by SSH. Replace the addresses, the user and the key.
 # Each machine needs the same Python and dopplercv, on the PATH of a login shell.
 cluster_name: dopplercv
 
@@ -9,6 +9,8 @@ provider:
 
 auth:
   ssh_user: astronomer
+  # The launcher copies this key to the head, which starts the workers. Make one for the purpose.
+  ssh_private_key: ~/.ssh/dopplercv
 
 setup_commands:
   - dopplercv --version
