@@ -1,0 +1,62 @@
+"""A survey on a Ray cluster whose nodes come and go."""
+
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+
+import dopplercv as dcv
+from deploy.sandbox import HEAD, Machines, isolated
+from deploy.shipped import launcher_command
+from support.results import assert_same
+from support.service import Coordinator, until
+
+SETTINGS = {"size": 32, "folds": 5}
+
+
+def survey(client, trails):
+    """Return the result for each trail."""
+    jobs = [client.submit(trail, **SETTINGS) for trail in trails]
+    return [job.result(timeout=200) for job in jobs]
+
+
+def catch_at_work(node):
+    """Freeze a node's worker in a unit, so that the survey cannot end before the test is ready."""
+    (worker, *_) = node.wait_for(lambda: node.processes("ray::Worker.run"))
+    worker.suspend()
+    return worker
+
+
+@isolated
+def test_work_reaches_every_node_survives_the_loss_of_one_and_finds_a_new_one(tmp_path):
+    trails = [dcv.simulate(spectra=20, points=41, noise=0.1, seed=seed) for seed in range(12)]
+    token, head_address = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}, f"{HEAD}:6379"
+    with ThreadPoolExecutor() as background, Machines(tmp_path) as machines:
+
+        def add_worker():
+            return machines.start(["node.sh", "worker", head_address, "--num-cpus=1"], token)
+
+        def launch(role, flags):
+            command = ["sh", "-c", f"{launcher_command(role)} --block {flags}"]
+            return machines.start(command, {**token, "RAY_HEAD_IP": HEAD})
+
+        head = launch("head", "--no-monitor")  # The monitor would reach for the workers by SSH.
+        doomed, launched = add_worker(), launch("worker", "--num-cpus=1")
+        with Coordinator(tmp_path, "--ray", head_address, environment=head.environment) as service:
+            until(lambda: service.metric("cluster_cpus") == 2)
+            running = background.submit(survey, service.client, trails)
+            _, frozen = background.map(catch_at_work, [doomed, launched])
+
+            doomed.kill()
+            units = service.metric("units_total")
+            late = add_worker()
+            late.wait_for(lambda: late.processes("ray::Worker"))
+            until(lambda: service.metric("units_total") > units + 1)
+            assert not running.done()
+            frozen.resume()
+
+            wanted = [dcv.reconstruct(trail, **SETTINGS) for trail in trails]
+            for found, expected in zip(running.result(), wanted, strict=True):
+                assert_same(found, expected)
+            assert service.metric("retries_total") > 0
+            assert service.metric("jobs_ended_total") == len(trails)
+            assert service.metric("fits_total") == sum(x.cv.fold_mse.size + 1 for x in wanted)
+            assert not head.processes("ray::Worker")

@@ -1,0 +1,191 @@
+"""The files in deploy/ against their schemas, each other and Ray's guards. No Ray starts here."""
+
+import importlib.metadata
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+from kubernetes_validate import utils as kubernetes
+
+from deploy.shipped import (
+    BOOTSTRAP,
+    DEPLOY,
+    Manifests,
+    image_environment,
+    instructions,
+    kustomize,
+    launcher_command,
+    load,
+)
+from dopplercv_services.rayhost import GUARDS
+from support.command import script
+
+RAY = importlib.metadata.distribution("ray")
+ROLES = ("head", "worker", "coordinator")
+
+
+@pytest.fixture(scope="module")
+def manifests(tmp_path_factory):
+    return Manifests(tmp_path_factory.mktemp("manifests"))
+
+
+@pytest.fixture(scope="module")
+def ray_cluster_schema(shared):
+    def close(schema):
+        for inner in schema.get("properties", {}).values():
+            close(inner)
+        for key in ("items", "additionalProperties"):
+            if isinstance(schema.get(key), dict):
+                close(schema[key])
+        if "properties" in schema:
+            schema.setdefault("additionalProperties", False)
+        return schema
+
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    crd = yaml.load((shared / "schemas/ray.io_rayclusters.yaml").read_text(), loader)
+    (version,) = (x for x in crd["spec"]["versions"] if x["name"] == "v1")
+    return jsonschema.Draft4Validator(close(version["schema"]["openAPIV3Schema"]))
+
+
+def misspelt(document, key):
+    return json.loads(json.dumps(document).replace(f'"{key}":', f'"{key}z":'))
+
+
+@pytest.mark.parametrize("version", ["1.30", "1.37"])
+def test_the_manifests_fit_the_kubernetes_schemas(manifests, version):
+    native = [x for x in manifests.objects if x["kind"] != "RayCluster"]
+    pods = [{"apiVersion": "v1", "kind": "Pod", **pod} for pod in manifests.pods.values()]
+    assert {kubernetes.validate(x, version, strict=True) for x in native + pods} == {version}
+    with pytest.raises(kubernetes.ValidationError, match="readinessProbez"):
+        kubernetes.validate(misspelt(manifests.one("Deployment"), "readinessProbe"), version, True)
+
+
+def test_the_ray_cluster_fits_its_schema(manifests, ray_cluster_schema):
+    assert [x.message for x in ray_cluster_schema.iter_errors(manifests.one("RayCluster"))] == []
+    assert manifests.ray["rayVersion"] == RAY.version
+    assert manifests.ray["authOptions"]["mode"] == "token"
+
+
+@pytest.mark.parametrize("key", ["authOptions", "maxReplicas", "tcpSocket"])
+def test_a_misspelt_key_in_the_ray_cluster_fails(manifests, ray_cluster_schema, key):
+    with pytest.raises(jsonschema.ValidationError, match=f"{key}z"):
+        ray_cluster_schema.validate(misspelt(manifests.one("RayCluster"), key))
+
+
+def test_rays_autoscaler_sees_cpus_on_the_workers_alone(manifests):
+    # In a process of its own, since rayhost refuses to work where Ray is already imported.
+    code = """
+import json, sys
+from ray.autoscaler._private.kuberay import autoscaling_config, run_autoscaler
+derived = autoscaling_config._derive_autoscaling_config_from_ray_cr(json.load(sys.stdin))
+print(json.dumps(derived["available_node_types"]))
+"""
+    cluster = json.dumps(manifests.one("RayCluster"))
+    kinds = json.loads(
+        subprocess.check_output([sys.executable, "-c", code], input=cluster, text=True)
+    )
+    assert manifests.ray["enableInTreeAutoscaling"]
+    assert [name for name, kind in kinds.items() if kind["resources"].get("CPU")] == ["workers"]
+    assert 0 < kinds["workers"]["min_workers"] < kinds["workers"]["max_workers"]
+
+
+def test_nothing_renders_without_the_operators_secrets(tmp_path):
+    done = kustomize(tmp_path, with_secrets=False)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "secrets/" in done.stderr
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_each_pod_is_confined_and_limited(manifests, role):
+    pod, container = manifests.pods[role], manifests.container(role)
+    (image,) = load("kubernetes/kustomization.yaml")["images"]
+    assert container["image"] == f"{image['newName']}:{image['newTag']}"
+    user = "{runAsUser}:{runAsGroup}".format(**pod["spec"]["securityContext"])
+    assert instructions("USER") == [user] != ["0:0"]
+    assert container["securityContext"]["readOnlyRootFilesystem"]
+    assert container["resources"]["limits"].keys() == {"cpu", "memory"}
+    assert container.keys() >= {"readinessProbe", "livenessProbe"}
+    fence = manifests.one("NetworkPolicy", "dopplercv-cluster")["spec"]["podSelector"]
+    assert fence["matchLabels"].items() <= pod["metadata"]["labels"].items()
+
+
+def test_the_service_leads_to_the_coordinator_which_has_time_to_drain(manifests):
+    pod = manifests.pods["coordinator"]
+    assert manifests.one("Service")["spec"]["selector"].items() <= pod["metadata"]["labels"].items()
+    flags = dict(word.split("=") for word in manifests.container("coordinator")["args"])
+    assert float(flags["--drain-seconds"]) < pod["spec"]["terminationGracePeriodSeconds"]
+
+
+def test_the_dockerfile_passes_hadolint():
+    done = subprocess.run([script("hadolint"), DEPLOY / "Dockerfile"], capture_output=True)
+    assert (done.returncode, done.stdout) == (0, b"")
+
+
+def test_the_build_is_given_all_that_the_wheel_needs():
+    root = DEPLOY.parent
+    project = tomllib.loads((root / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    needed = {Path(name).parts[0] for name in [*packages, project["project"]["readme"]]}
+    assert needed <= set(re.findall(r"^!(.*)", (root / ".dockerignore").read_text(), re.M))
+
+
+def test_the_image_carries_the_guards_and_no_container_undoes_them(manifests):
+    image = image_environment()
+    assert GUARDS.items() <= image.items()
+    assert any(f"echo '{{}}' > {image['HOME']}/{BOOTSTRAP}" in x for x in instructions("RUN"))
+    containers = [*map(manifests.container, ROLES), manifests.ray["autoscalerOptions"]]
+    changes = [
+        ([v["name"] for v in x.get("env", [])], [m["mountPath"] for m in x["volumeMounts"]])
+        for x in containers
+    ] + [
+        (x["environment"], [volume.rpartition(":")[2] for volume in x["volumes"]])
+        for x in load("compose.yaml")["services"].values()
+    ]
+    for variables, mounts in changes:
+        assert image.keys().isdisjoint(variables)
+        assert not any(Path(image["HOME"], BOOTSTRAP).is_relative_to(x) for x in mounts)
+        assert any(Path(image["NUMBA_CACHE_DIR"]).is_relative_to(x) for x in mounts)
+
+
+def given_to_ray(command, home):
+    """Run a command with a mock in the place of `ray`, and return the variables that it got."""
+    (home / "ray").write_text("#!/bin/sh\nenv\n")
+    (home / "ray").chmod(0o755)
+    environment = {"HOME": str(home), "PATH": f"{home}:{os.defpath}"}
+    lines = subprocess.check_output(command, env=environment, text=True).splitlines()
+    return dict(line.split("=", 1) for line in lines)
+
+
+@pytest.mark.parametrize("words", [["head"], ["worker", "head:6379"]])
+def test_the_node_script_carries_the_guards_and_keeps_the_users_token(tmp_path, words):
+    given = given_to_ray([DEPLOY / "node.sh", *words], tmp_path)
+    assert GUARDS.items() <= given.items()
+    assert yaml.safe_load(Path(given["HOME"], BOOTSTRAP).read_text()) == {}
+    assert not (tmp_path / BOOTSTRAP).exists()
+    assert given["RAY_AUTH_TOKEN_PATH"] == str(tmp_path / ".ray/auth_token")
+
+
+@pytest.mark.parametrize("words", [[], ["haed"], ["worker"], ["worker", "--num-cpus=2"]])
+def test_the_node_script_refuses_bad_usage(tmp_path, words):
+    with pytest.raises(subprocess.CalledProcessError, match="exit status 2"):
+        given_to_ray([DEPLOY / "node.sh", *words], tmp_path)
+
+
+@pytest.mark.parametrize("role", ["head", "worker"])
+def test_the_launcher_carries_the_guards(tmp_path, role):
+    assert GUARDS.items() <= given_to_ray(["sh", "-c", launcher_command(role)], tmp_path).items()
+
+
+def test_the_launcher_configuration_fits_rays_schema():
+    schema = json.loads(RAY.locate_file("ray/autoscaler/ray-schema.json").read_text())
+    configuration = load("ray-cluster.yaml")
+    jsonschema.validate(configuration, schema)
+    with pytest.raises(jsonschema.ValidationError, match="setup_commandsz"):
+        jsonschema.validate(misspelt(configuration, "setup_commands"), schema)
