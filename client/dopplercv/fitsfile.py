@@ -1,9 +1,11 @@
 """The result file. docs/results.md describes the format."""
 
+import dataclasses
 import gzip
 import json
 import textwrap
 import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -19,13 +21,17 @@ from dopplercv_core.errors import InputError
 from dopplercv_core.reconstruction import Reconstruction
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
+from dopplercv_core.variants import Candidate
 
 FORMAT_VERSION = 1
+
+_CANDIDATE = ("MIX", "MODULATION", "LAMBDA", "MSE", "SE", "EXCESS", "EXCESS_SE")
 
 
 def write_result(result: Reconstruction, path: PathLike) -> None:
     """Write a result, whole or not at all."""
     hdus = [_primary(result), _cv_table(result), _trail_table(result), _text_table(result)]
+    hdus += _extras(result)
     with replacing(path) as file:
         packed = Path(path).suffix == ".gz"
         with gzip.GzipFile("", "wb", fileobj=file) if packed else nullcontext(file) as target:
@@ -63,11 +69,31 @@ def _primary(result: Reconstruction) -> fits.PrimaryHDU:
             *option_cards(result.settings),
         ]
     )
+    if result.gamma_error is not None:
+        hdu.header.append(
+            card("GAMMAERR", result.gamma_error, "[km/s] GAMMA was found from the data")
+        )
     for label, texts in (("Note", result.trail.notes), ("Warning", result.warnings)):
         for text in texts:
             for line in textwrap.wrap(f"{label}: {ascii_text(text)}", 70, subsequent_indent="  "):
                 hdu.header.add_comment(line)
     return hdu
+
+
+def _extras(result: Reconstruction) -> Iterator[Any]:
+    images = {
+        "STDDEV": result.stddev,
+        "SIGNIF": result.significance,
+        "RESAMPLES": result.resamples,
+        "COS": result.cos,
+        "SIN": result.sin,
+    }
+    for name, image in images.items():
+        if image is not None:
+            yield fits.ImageHDU(image, fits.Header(_wcs_cards(result)), name)
+    if result.candidates:
+        columns = zip(*map(dataclasses.astuple, result.candidates), strict=True)
+        yield _table("MODELS", dict(zip(_CANDIDATE, columns, strict=True)))
 
 
 def _wcs_cards(result: Reconstruction) -> list[fits.Card]:
@@ -122,6 +148,8 @@ def _trail_table(result: Reconstruction) -> fits.BinTableHDU:
     hdu.columns["VELOCITY"].unit = "km/s"
     if trail.sigma is not None:
         hdu.header.append(card("SIGMA", trail.sigma, "[km/s] as the input stated it"))
+    if trail.rest is not None:
+        hdu.header.append(card("RESTWAVE", trail.rest, "[Angstrom] of the line"))
     return hdu
 
 
@@ -160,6 +188,7 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         exposure=points.get("EXPOSURE"),
         mask=points["MASKED"],
         sigma=hdus["TRAIL"].header.get("SIGMA"),
+        rest=hdus["TRAIL"].header.get("RESTWAVE"),
         name=texts["name"][0],
         notes=texts["note"],
     )
@@ -169,14 +198,25 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         iterations=curve["ITERATIONS"],
         converged=curve["CONVERGED"],
     )
+    settings = options_from(header, Settings)
+    compared: Iterable[tuple[Any, ...]] = ()
+    if settings.penalty == "auto" or (settings.modulation and settings.cross_validated):
+        models = _columns(hdus["MODELS"])
+        compared = zip(*(models[name].tolist() for name in _CANDIDATE), strict=True)
+    # The settings say which HDUs are due, so that a file cut between two is not taken for whole.
     return Reconstruction(
         map=hdus[0].data.astype(np.float64),
+        cos=hdus["COS"].data.astype(np.float64) if settings.modulation else None,
+        sin=hdus["SIN"].data.astype(np.float64) if settings.modulation else None,
+        resamples=hdus["RESAMPLES"].data.astype(np.float64) if settings.bootstrap else None,
+        candidates=tuple(Candidate(*row) for row in compared),
+        gamma_error=header.get("GAMMAERR"),
         lam=header["LAMBDA"],
         cv=cv if cv.lambdas.size else None,
         trail=trail,
         model=points["MODEL"],
         used=points["USED"],
-        settings=options_from(header, Settings),
+        settings=settings,
         objective=header["OBJECTIV"],
         iterations=header["NITER"],
         converged=header["CONVERGD"],

@@ -43,12 +43,17 @@ class Result(Reconstruction):
 
         return result_figure(self, path, binary)
 
-    def plot_map(self, ax: "Axes | None" = None, *, binary: Binary | None = None) -> "Axes":
-        """Draw the map, on the given axes or the current ones, with a binary's geometry over it."""
+    def plot_map(
+        self, ax: "Axes | None" = None, *, binary: Binary | None = None, kind: str = "mean"
+    ) -> "Axes":
+        """Draw a map, on the given axes or the current ones, with a binary's geometry over it.
+
+        `kind` is "mean", or where the result has them "cos", "sin", "stddev" or "significance".
+        """
         from dopplercv.plotting import axes_or_current
         from dopplercv.plotting.maps import draw_map
 
-        return draw_map(axes_or_current(ax), self, binary)
+        return draw_map(axes_or_current(ax), self, binary, kind)
 
     def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
         """Draw E(λ) with both choices of λ marked."""

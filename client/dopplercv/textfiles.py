@@ -37,7 +37,7 @@ def export_dttvm(result: Reconstruction, folder: PathLike, stem: str) -> tuple[P
     trail = result.trail
     points = np.flatnonzero(result.used)
     points = points[np.argsort(trail.spectrum[points], kind="stable")]
-    columns = (trail.velocity - result.settings.gamma, trail.flux, result.model, trail.phase)
+    columns = (trail.velocity - result.gamma, trail.flux, result.model, trail.phase)
     rows = np.column_stack(columns)[points]
     with replacing(map_path) as map_file, replacing(trail_path) as trail_file:
         _comment(map_file, "vx vy value")

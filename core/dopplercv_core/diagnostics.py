@@ -7,6 +7,7 @@ import numpy as np
 from dopplercv_core.arrays import Floats
 from dopplercv_core.crossvalidation import CrossValidation
 from dopplercv_core.problem import Problem
+from dopplercv_core.variants import Candidate, modulation_gain
 
 _WIDEST_GAP = 0.1  # In cycles, among the directions of view: 36°.
 _CORRELATED = 0.2
@@ -33,6 +34,22 @@ def diagnose(
             f"The final fit did not converge in {problem.settings.max_iterations:,} iterations. "
             "Raise --max-iterations, or use a larger λ."
         )
+
+
+def extension_warnings(
+    problem: Problem, compared: tuple[Candidate, ...], unsettled: int
+) -> Iterator[str]:
+    """Yield the warnings about modulation, gamma, and the number of `unsettled` resamples."""
+    if (gain := modulation_gain(compared)) and gain[0] <= 2 * gain[1]:
+        yield (
+            f"The data do not support modulation: it lowers E by {gain[0]:.2g} ± {gain[1]:.2g}, "
+            "under two standard errors."
+        )
+    phases = problem.trail.phases[np.unique(problem.trail.spectrum[problem.used])]
+    if problem.systemic is not None and _widest_gap(phases, 1.0) > 0.4:
+        yield "Few spectra lie half a cycle apart, so gamma can trade against a shift of the map."
+    if unsettled:
+        yield f"The fits of {unsettled} resample(s) did not converge. Raise --max-iterations."
 
 
 def coverage_warnings(phases: Floats) -> Iterator[str]:

@@ -1,20 +1,24 @@
 """The work of a job, as pure functions. Threads and Ray actors call the same ones."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dopplercv_core.arrays import Singles
-from dopplercv_core.crossvalidation import CrossValidation
-from dopplercv_core.diagnostics import diagnose
+from dopplercv_core.diagnostics import diagnose, extension_warnings
+from dopplercv_core.folds import resample
 from dopplercv_core.grid import first_stretch
 from dopplercv_core.methods import make_solver
 from dopplercv_core.methods.base import Checkpoint, Fit, Solver, Task
-from dopplercv_core.plan import Scores, Unit
+from dopplercv_core.plan import Choice, Scores, Unit
 from dopplercv_core.problem import Problem
 from dopplercv_core.reconstruction import Reconstruction
 from dopplercv_core.response import Response
+from dopplercv_core.variants import Variant, candidates
 
 # Held-out errors settle long before the objective does.
 _FOLD_TOLERANCE_RATIO = 10
@@ -31,10 +35,8 @@ class Outcome:
 
 def build_response(problem: Problem) -> Response:
     """Return the response, which all fits of the problem share."""
-    trail, size = problem.trail, problem.settings.size
-    return Response(
-        problem.velocity, trail.spectrum, trail.phases, size, problem.vmax, problem.sigma
-    )
+    geometry = problem.settings.size, problem.vmax, problem.sigma
+    return Response(problem.velocity, problem.trail.spectrum, problem.optics, *geometry)
 
 
 def run_unit(
@@ -42,20 +44,24 @@ def run_unit(
 ) -> Outcome:
     """Fit a unit's folds, from the `start` maps of the unit before it, and score them."""
     shape = (len(unit.lambdas), len(unit.folds))
-    scores = Scores(np.empty(shape), np.empty(shape, np.int32), np.empty(shape, bool))
+    scores = Scores(np.zeros(shape), np.empty(shape, np.int32), np.empty(shape, bool))
     maps = []
     tolerance = _FOLD_TOLERANCE_RATIO * problem.settings.tolerance
     for column, fold in enumerate(unit.folds):
-        held_out = problem.fold == fold
-        weights = np.where(held_out, 0, problem.weights)
-        task = Task(
-            problem, response, problem.settings, weights, int(np.count_nonzero(weights)), checkpoint
+        copies = (
+            resample(problem.trail, problem.used, problem.settings.seed, fold)
+            if unit.resample
+            else problem.fold != fold
         )
+        task = _task(problem, response, unit.variant, copies * problem.used, checkpoint)
         solver = make_solver(task, None if start is None else start[column])
         for row, lam in enumerate(unit.lambdas):
-            fit = solver.fit(lam / problem.lambda_unit, tolerance)
-            squares = problem.weights[held_out] * (problem.flux - fit.model)[held_out] ** 2
-            scores.mse[row, column] = squares.mean() * problem.scale**2
+            if unit.resample:
+                fit = _approach(problem, solver, lam, tolerance)
+            else:
+                fit = solver.fit(lam / problem.lambda_unit, tolerance)
+                squares = problem.weights[~copies] * (problem.flux - fit.model)[~copies] ** 2
+                scores.mse[row, column] = squares.mean() * problem.scale**2
             scores.iterations[row, column] = fit.iterations
             scores.converged[row, column] = fit.converged
         maps.append(fit.map)
@@ -63,23 +69,37 @@ def run_unit(
 
 
 def refit(
-    problem: Problem, response: Response, cv: CrossValidation | None, checkpoint: Checkpoint
+    problem: Problem,
+    response: Response,
+    choice: Choice,
+    resampled: Sequence[Outcome],
+    checkpoint: Checkpoint,
 ) -> Reconstruction:
-    """Choose λ from the curve, if there is one, and fit all the points in use."""
-    settings = problem.settings
-    solver = make_solver(
-        Task(problem, response, settings, problem.weights, problem.points, checkpoint)
-    )
-    if settings.chi2 is not None:
+    """Fit all the points in use with the chosen model, and gather the evidence for the map."""
+    settings, cv = problem.settings, choice.curves.get(choice.variant)
+    solver = make_solver(_task(problem, response, choice.variant, problem.used, checkpoint))
+    if choice.lam is None:
+        assert settings.chi2 is not None
         lam, fit = _meet_chi2(problem, solver, settings.chi2)
     else:
-        chosen = settings.lam if cv is None else float(cv.lambdas[cv.index(settings.rule)])
-        assert chosen is not None
-        lam, fit = chosen, _approach(problem, solver, chosen, settings.tolerance)
+        lam, fit = choice.lam, _approach(problem, solver, choice.lam, settings.tolerance)
+    mean, *waves = fit.map * problem.scale
+    compared = candidates(choice.curves, choice.variant)
+    resamples = None
+    if resampled:
+        resamples = (
+            np.concatenate([part.maps[:, 0] for part in resampled], dtype=float) * problem.scale
+        )
+    unsettled = sum(int(np.sum(~part.scores.converged)) for part in resampled)
     return Reconstruction(
-        map=fit.map * problem.scale,
+        map=mean,
+        cos=waves[0] if waves else None,
+        sin=waves[1] if waves else None,
+        resamples=resamples,
         lam=lam,
         cv=cv,
+        candidates=compared,
+        gamma_error=problem.systemic.error if problem.systemic else None,
         trail=problem.trail,
         model=fit.model * problem.scale - problem.core,
         used=problem.used,
@@ -87,8 +107,25 @@ def refit(
         objective=fit.objective * problem.scale**2,
         iterations=fit.iterations,
         converged=fit.converged,
-        warnings=(*problem.warnings, *diagnose(problem, cv, fit.model, fit.converged)),
+        warnings=(
+            *problem.warnings,
+            *diagnose(problem, cv, fit.model, fit.converged),
+            *extension_warnings(problem, compared, unsettled),
+        ),
     )
+
+
+def _task(
+    problem: Problem,
+    response: Response,
+    variant: Variant,
+    copies: NDArray[Any],
+    checkpoint: Checkpoint,
+) -> Task:
+    """Return the task in which each point counts `copies` times."""
+    response = response.modulated() if variant.modulation else response
+    weights, points = problem.weights * copies, int(copies.sum())
+    return Task(problem, response, problem.settings, variant, weights, points, checkpoint)
 
 
 def _approach(problem: Problem, solver: Solver, lam: float, tolerance: float) -> Fit:

@@ -1,6 +1,9 @@
-"""The three ways to split the points into folds."""
+"""The three ways to split the points into folds, and the bootstrap's resamples."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dopplercv_core.arrays import Bools, Ints
 from dopplercv_core.errors import InputError
@@ -33,3 +36,10 @@ def assign_folds(trail: Trail, used: Bools, settings: Settings) -> Ints:
         dealt[by_phase] = np.arange(spectra.size) % count
         fold[points] = dealt[trail.spectrum[points]]
     return fold
+
+
+def resample(trail: Trail, used: Bools, seed: int, number: int) -> NDArray[Any]:
+    """Return how often each point occurs, when whole spectra are drawn with replacement."""
+    spectra = np.unique(trail.spectrum[used])
+    drawn = np.random.default_rng([seed, 1, number]).choice(spectra, spectra.size)
+    return np.bincount(drawn, minlength=trail.phases.size)[trail.spectrum]

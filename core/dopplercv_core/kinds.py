@@ -64,6 +64,21 @@ class Real(Kind):
 
 
 @dataclass(frozen=True)
+class RealOrAuto(Real):
+    """A number, or the word "auto"."""
+
+    def check(self, value: Any) -> Any:  # noqa: D102
+        return (
+            self.parse(value)
+            if isinstance(value, str) and value.isalpha()
+            else super().check(value)
+        )
+
+    def parse(self, text: str) -> Any:  # noqa: D102
+        return "auto" if text.strip().lower() == "auto" else super().check(_number(text))
+
+
+@dataclass(frozen=True)
 class Integer(Kind):
     """A whole number from `least` to `most`."""
 
@@ -152,30 +167,41 @@ class Numbers(Kind):
 
 
 @dataclass(frozen=True)
-class Ranges(Kind):
-    """Any number of (low, high) pairs; with `cyclic`, a pair may run down through zero."""
+class Pairs(Kind):
+    """Any number of pairs of numbers, named by the two words of `label`."""
 
-    unit: str = ""
-    cyclic: bool = False
+    label: str
+    kinds: tuple[Real, Real]
 
     def check(self, value: Any) -> tuple[tuple[float, float], ...]:  # noqa: D102
-        items = _items(value, "pairs of numbers (low, high)")
+        items = _items(value, f"pairs of numbers ({self.label})")
         if items and not _is_sequence(items[0]):
             items = [items]
         if len(items) > MAX_MASKS:
-            raise ValueError(f"at most {MAX_MASKS} ranges, not {len(items)}")
-        return tuple(self._pair(item) for item in items)
+            raise ValueError(f"at most {MAX_MASKS} pairs, not {len(items)}")
+        return tuple(self._pair(*_items(item, f"pairs ({self.label})", count=2)) for item in items)
 
     def parse(self, text: str) -> tuple[tuple[float, float], ...]:  # noqa: D102
         ends = _numbers(text)
         return self.check([ends[i : i + 2] for i in range(0, len(ends), 2)])
 
     def format(self, value: Any) -> str:  # noqa: D102
-        return "; ".join(f"{low} {high}" for low, high in value)
+        return "; ".join(f"{first} {second}" for first, second in value)
 
-    def _pair(self, item: Any) -> tuple[float, float]:
-        low, high = map(Real(unit=self.unit).check, _items(item, "pairs (low, high)", count=2))
-        if low == high or (low > high and not self.cyclic):
+    def _pair(self, first: Any, second: Any) -> tuple[float, float]:
+        return self.kinds[0].check(first), self.kinds[1].check(second)
+
+
+class Ranges(Pairs):
+    """Pairs (low, high); with `cyclic`, a pair may run down through zero."""
+
+    def __init__(self, unit: str = "", cyclic: bool = False) -> None:
+        super().__init__("LO HI", (Real(unit=unit), Real(unit=unit)))
+        self._cyclic = cyclic
+
+    def _pair(self, first: Any, second: Any) -> tuple[float, float]:
+        low, high = super()._pair(first, second)
+        if low == high or (low > high and not self._cyclic):
             raise ValueError(f"a range from low to high, not {low:g} to {high:g}")
         return low, high
 

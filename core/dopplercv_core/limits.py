@@ -5,6 +5,9 @@ MAX_SPECTRA = 20_000
 MAX_POINTS = 20_000_000
 MAX_FOLDS = 1000
 MAX_LAMBDAS = 200
+MAX_RESAMPLES = 10_000
+MAX_RESAMPLED_PIXELS = 50_000_000
+MAX_TERMS = 100_000_000  # Points × sub-exposures × lines.
 MAX_MASKS = 100
 MAX_NAME = 1000  # Characters; a longer name is cut.
 

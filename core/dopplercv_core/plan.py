@@ -1,4 +1,4 @@
-"""The units of work of a job: groups of folds over stretches of the λ grid.
+"""The units of work of a job: groups of folds over stretches of the λ grid, and then resamples.
 
 Units follow from the data, the settings and the scores of earlier units, never from the number of
 workers. So a job gives the same answer wherever it runs, and after any retry.
@@ -17,20 +17,28 @@ from dopplercv_core.crossvalidation import CrossValidation
 from dopplercv_core.grid import FIRST_STRETCH, first_stretch, next_stretch
 from dopplercv_core.problem import Problem
 from dopplercv_core.progress import Progress
+from dopplercv_core.settings import Settings
+from dopplercv_core.variants import Variant, best_variant, variants_of
 
 _COST_PER_SECOND = 8e6  # Of `fit_cost`, on one core, roughly.
 # Units are long enough to be worth sending to a worker, and short enough to let other jobs in.
 _SHORTEST_UNIT = 1.6e6
 _LONGEST_UNIT = 2e7
+_COLD_FIT = 3  # What a fit from a blank map costs, in fits along a path.
 
 
 @dataclass(frozen=True)
 class Unit:
-    """Fits of some folds at descending weights, starting from the maps of the unit `after`."""
+    """Fits of some folds at descending weights, starting from the maps of the unit `after`.
 
+    With `resample`, the folds are the numbers of bootstrap resamples instead.
+    """
+
+    variant: Variant
     folds: tuple[int, ...]
     lambdas: tuple[float, ...]
-    after: str | None
+    after: str | None = None
+    resample: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -59,34 +67,47 @@ class Plan:
     Attributes
     ----------
     lambdas
-        Descending: the given grid, or where an automatic one starts; empty if λ is given.
-    automatic
-        Whether the grid grows until it brackets the choices.
+        Descending: the given grid, or where an automatic one starts; empty without folds.
     fit_cost
         A measure of the work in one fit.
     mean_square
         Of the flux in use.
     """
 
-    folds: int
+    settings: Settings
     lambdas: tuple[float, ...]
-    automatic: bool
     fit_cost: float
     mean_square: float
 
     @property
     def seconds(self) -> float:
-        """A rough estimate of the job's CPU time. The final fit counts as several."""
-        return self.fit_cost * (self.folds * len(self.lambdas) + 8) / _COST_PER_SECOND
+        """A rough estimate of the job's CPU time."""
+        folded = len(variants_of(self.settings)) * self.settings.folds * len(self.lambdas)
+        return (
+            self.fit_cost * (folded + _COLD_FIT * (self.settings.bootstrap + 3)) / _COST_PER_SECOND
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What cross-validation has decided. `lam` is None where a target χ² is to decide it."""
+
+    variant: Variant
+    lam: float | None
+    curves: Mapping[Variant, CrossValidation]
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Where a job stands. With nothing `pending`, it is ready for the final fit."""
+    """Where a job stands. With nothing `pending`, it is ready for the final fit.
+
+    That takes the `choice`, and the maps of the units in `resamples`.
+    """
 
     pending: tuple[Unit, ...]
-    cv: CrossValidation | None
     progress: Progress
+    choice: Choice | None = None
+    resamples: tuple[Unit, ...] = ()
 
 
 def make_plan(problem: Problem) -> Plan:
@@ -97,57 +118,84 @@ def make_plan(problem: Problem) -> Plan:
         lambdas = tuple(np.geomspace(*settings.lambdas)[::-1].tolist())
     elif settings.cross_validated:
         lambdas = first_stretch(problem)
-    # Denoising costs about as much as projecting 20 spectra.
-    cost = settings.size**2 * (problem.trail.phases.size + 20) + len(problem.trail)
-    automatic = settings.cross_validated and settings.lambdas is None and settings.method != "fbp"
-    return Plan(settings.folds, lambdas, automatic, float(cost), problem.scale**2)
+    # Denoising costs about as much as projecting 20 spectra, or 60 with the second-order term.
+    views = problem.optics.views + (60 if settings.penalty in ("smooth", "auto") else 20)
+    cost = settings.size**2 * views * (3 if settings.modulation else 1) + len(problem.trail)
+    return Plan(settings, lambdas, float(cost), problem.scale**2)
 
 
 def schedule(plan: Plan, finished: Mapping[str, Scores]) -> Schedule:
     """Return the units that can run now, given the scores of those that have, by key."""
-    groups = _fold_groups(plan)
-    length = max(1, int(_LONGEST_UNIT / (plan.fit_cost * len(groups[0]))))
-    rows: dict[float, list[tuple[Floats, Ints, Bools]]] = {}
-    ends: dict[float, list[Unit]] = {}  # By the last weight of a stretch.
-    cv = None
-    waiting = plan.lambdas
-    while waiting:
-        stretch, waiting = waiting[:length], waiting[length:]
-        earlier = ends.get(min((lam for lam in ends if lam > stretch[0]), default=math.nan))
-        units = [
-            Unit(folds, stretch, earlier[index].key if earlier else None)
-            for index, folds in enumerate(groups)
-        ]
-        if pending := tuple(unit for unit in units if unit.key not in finished):
-            total = (len(rows) + len(stretch) + len(waiting)) * plan.folds
-            done = total - len(waiting) * plan.folds - sum(unit.fits for unit in pending)
-            return Schedule(pending, None, Progress("cross-validating", done, total + 1))
-        ends[stretch[-1]] = units
-        scores = [finished[unit.key] for unit in units]
-        for index, lam in enumerate(stretch):
-            rows[lam] = [(s.mse[index], s.iterations[index], s.converged[index]) for s in scores]
-        if not waiting:
-            cv = _curve(rows)
-            waiting = next_stretch(cv, plan.lambdas[0], plan.mean_square) if plan.automatic else ()
-    done = len(rows) * plan.folds
-    return Schedule((), cv, Progress("fitting the final map", done, done + 1))
+    settings, variants = plan.settings, variants_of(plan.settings)
+    paths = {variant: _Path(plan, variant, finished) for variant in variants if plan.lambdas}
+    done = sum(path.done for path in paths.values())
+    total = sum(path.total for path in paths.values()) + settings.bootstrap + 1
+    if pending := tuple(unit for path in paths.values() for unit in path.pending):
+        return Schedule(pending, Progress("cross-validating", done, total))
+    choice = Choice(variants[0], settings.lam, {})
+    if curves := {variant: path.curve() for variant, path in paths.items()}:
+        cv = curves[best := best_variant(curves, settings.modulation)]
+        choice = Choice(best, float(cv.lambdas[cv.index(settings.rule)]), curves)
+    resamples: tuple[Unit, ...] = ()
+    if settings.bootstrap and choice.lam is not None:
+        groups = _groups(settings.bootstrap, _COLD_FIT * plan.fit_cost)
+        resamples = tuple(Unit(choice.variant, g, (choice.lam,), resample=True) for g in groups)
+    pending = tuple(unit for unit in resamples if unit.key not in finished)
+    done = total - 1 - sum(unit.fits for unit in pending)
+    stage = "resampling" if pending else "fitting the final map"
+    return Schedule(pending, Progress(stage, done, total), choice, resamples)
 
 
-def _fold_groups(plan: Plan) -> list[tuple[int, ...]]:
-    members = math.ceil(_SHORTEST_UNIT / (FIRST_STRETCH * plan.fit_cost))
-    count = max(2, math.ceil(plan.folds / members))
-    return [tuple(group.tolist()) for group in np.array_split(np.arange(plan.folds), count)]
+class _Path:
+    """One variant's way along the grid, replayed as far as its units have finished."""
+
+    def __init__(self, plan: Plan, variant: Variant, finished: Mapping[str, Scores]) -> None:
+        settings = plan.settings
+        groups = _groups(settings.folds, FIRST_STRETCH * plan.fit_cost)
+        length = max(1, int(_LONGEST_UNIT / (plan.fit_cost * len(groups[0]))))
+        self._rows: dict[float, list[tuple[Floats, Ints, Bools]]] = {}
+        self.pending: list[Unit] = []
+        ends: dict[float, list[Unit]] = {}  # By the last weight of a stretch.
+        waiting = plan.lambdas
+        while waiting:
+            stretch = waiting[:length]
+            earlier = ends.get(min((lam for lam in ends if lam > stretch[0]), default=math.nan))
+            ends[stretch[-1]] = units = [
+                Unit(variant, folds, stretch, earlier[index].key if earlier else None)
+                for index, folds in enumerate(groups)
+            ]
+            self.pending = [unit for unit in units if unit.key not in finished]
+            if self.pending:
+                break
+            scores = [finished[unit.key] for unit in units]
+            for row, lam in enumerate(stretch):
+                self._rows[lam] = [
+                    (s.mse[row], s.iterations[row], s.converged[row]) for s in scores
+                ]
+            waiting = waiting[length:]
+            if not waiting and settings.lambdas is None and settings.method != "fbp":
+                waiting = next_stretch(self.curve(), plan.lambdas[0], plan.mean_square)
+        self.total = (len(self._rows) + len(waiting)) * settings.folds
+        self.done = (
+            self.total - len(waiting[length:]) * settings.folds - sum(u.fits for u in self.pending)
+        )
+
+    def curve(self) -> CrossValidation:
+        lambdas = sorted(self._rows)
+        mse, iterations, converged = (
+            np.array(
+                [np.concatenate([part[column] for part in self._rows[lam]]) for lam in lambdas]
+            )
+            for column in range(3)
+        )
+        return CrossValidation(
+            lambdas=np.array(lambdas),
+            fold_mse=mse,
+            iterations=iterations,
+            converged=np.asarray(converged.all(axis=1)),
+        )
 
 
-def _curve(rows: Mapping[float, list[tuple[Floats, Ints, Bools]]]) -> CrossValidation:
-    lambdas = sorted(rows)
-    mse, iterations, converged = (
-        np.array([np.concatenate([part[column] for part in rows[lam]]) for lam in lambdas])
-        for column in range(3)
-    )
-    return CrossValidation(
-        lambdas=np.array(lambdas),
-        fold_mse=mse,
-        iterations=iterations,
-        converged=np.asarray(converged.all(axis=1)),
-    )
+def _groups(members: int, cost_of_each: float) -> list[tuple[int, ...]]:
+    count = max(2, math.ceil(members / math.ceil(_SHORTEST_UNIT / cost_of_each)))
+    return [tuple(group.tolist()) for group in np.array_split(np.arange(members), count)]

@@ -10,11 +10,20 @@ import numpy as np
 from dopplercv_core.arrays import Bools, Floats, Ints
 from dopplercv_core.errors import InputError
 from dopplercv_core.folds import assign_folds
-from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
+from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE, MAX_TERMS
+from dopplercv_core.optics import Lines, Optics, lines_of, optics_of
 from dopplercv_core.settings import FWHM_PER_SIGMA, Settings
 from dopplercv_core.trail import Trail, require_trail
 
 MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
+
+
+@dataclass(frozen=True)
+class Systemic:
+    """A systemic velocity that was found from the data, and its standard error."""
+
+    gamma: float
+    error: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,8 +32,10 @@ class Problem:
 
     Attributes
     ----------
-    settings
-        With `sigma` and `vmax` filled in.
+    requested, settings
+        As given, and with all that follows from the data filled in.
+    systemic
+        If gamma is auto, what was found. Until then, `gamma` is a first guess.
     velocity
         Less the systemic velocity.
     core
@@ -40,7 +51,11 @@ class Problem:
     """
 
     trail: Trail
+    requested: Settings
     settings: Settings
+    systemic: Systemic | None
+    gamma: float
+    optics: Optics
     sigma: float
     vmax: float
     used: Bools
@@ -51,6 +66,11 @@ class Problem:
     weights: Floats
     fold: Ints | None
     warnings: tuple[str, ...]
+
+    @property
+    def seeks_gamma(self) -> bool:
+        """Whether gamma must be found, and the problem prepared again, before any other fit."""
+        return self.requested.gamma == "auto" and self.systemic is None
 
     @property
     def points(self) -> int:
@@ -72,9 +92,11 @@ class Problem:
     def response_key(self) -> str:
         """A name for the response: problems with the same name can share one."""
         sha = hashlib.sha256(
-            repr((self.settings.size, self.settings.gamma, self.vmax, self.sigma)).encode()
+            repr(
+                (self.settings.size, self.gamma, self.vmax, self.sigma, self.optics.lines)
+            ).encode()
         )
-        for array in (self.trail.velocity, self.trail.spectrum, self.trail.phases):
+        for array in (self.trail.velocity, self.trail.spectrum, self.optics.phases):
             sha.update(array.data)
         return sha.hexdigest()
 
@@ -85,21 +107,32 @@ class Problem:
         return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
 
-def prepare(trail: Trail, settings: Settings) -> Problem:
+def prepare(trail: Trail, settings: Settings, systemic: Systemic | None = None) -> Problem:
     """Return the problem, or raise an `InputError` that says why there can be no map."""
     require_trail(trail)
     try:
-        return _prepare(trail, settings)
+        return _prepare(trail, settings, systemic)
     except InputError as error:
         raise InputError(f"{trail.name}: {error}" if trail.name else str(error)) from None
 
 
-def _prepare(trail: Trail, settings: Settings) -> Problem:
-    velocity = trail.velocity - settings.gamma
+def _prepare(trail: Trail, requested: Settings, systemic: Systemic | None) -> Problem:
+    lines = lines_of(trail, requested)
+    if isinstance(gamma := requested.gamma, str):
+        gamma = _line_centre(trail, lines) if systemic is None else systemic.gamma
+    settings = dataclasses.replace(requested, gamma=gamma)
+    velocity = trail.velocity - gamma
     _check_shape(trail, velocity, settings)
     used = _unmasked(trail, velocity, settings)
-    vmax = settings.vmax or float(velocity.max() / math.sqrt(2))
+    for offset, _ in lines:
+        if not velocity.min() < offset < velocity.max():
+            raise InputError(
+                f"the blended line at {offset:+.0f} km/s lies outside the data; widen the window"
+            )
+    vmax = settings.vmax or float((velocity.max() - max(lines)[0]) / math.sqrt(2))
     sigma, warnings = _resolution(trail, settings, vmax)
+    optics = optics_of(trail, settings, lines, vmax / sigma)
+    _check_size(optics, settings.size, len(trail))
     _check_overlap(trail, velocity, used, vmax, sigma)
     core: Floats | float = 0.0
     if settings.fill_core is not None:
@@ -107,10 +140,16 @@ def _prepare(trail: Trail, settings: Settings) -> Problem:
     flux, scale = _normalise(trail.flux + core, used)
     if settings.chi2 is not None and trail.error is None:
         raise InputError("a target chi2 needs the errors of the fluxes, and the data have none")
+    if settings.penalty == "smooth" and settings.mix is None:
+        settings = dataclasses.replace(settings, mix=0.5)
     settings = _with_blur(dataclasses.replace(settings, sigma=sigma, fwhm=None, vmax=vmax), vmax)
     return Problem(
         trail=trail,
+        requested=requested,
         settings=settings,
+        systemic=systemic,
+        gamma=gamma,
+        optics=optics,
         sigma=sigma,
         vmax=vmax,
         used=used,
@@ -140,11 +179,28 @@ def _check_shape(trail: Trail, velocity: Floats, settings: Settings) -> None:
             f"the {len(trail):,} points have {spectra:,} different phases; all points of a "
             "spectrum must have the same phase, so are the columns in the right order?"
         )
-    if spectra * settings.size > MAX_SPECTRA_TIMES_SIZE:
+
+
+def _check_size(optics: Optics, size: int, points: int) -> None:
+    if optics.views * size > MAX_SPECTRA_TIMES_SIZE:
+        what = "spectra" if len(optics.shares) == 1 else "sub-exposures"
         raise InputError(
-            f"{spectra:,} spectra × size {settings.size} is over the limit of "
-            f"{MAX_SPECTRA_TIMES_SIZE:,}"
+            f"{optics.views:,} {what} × size {size} is over the limit of {MAX_SPECTRA_TIMES_SIZE:,}"
         )
+    if len(optics.shares) * len(optics.lines) * points > MAX_TERMS:
+        raise InputError(f"points × sub-exposures × lines is over the limit of {MAX_TERMS:,}")
+
+
+def _line_centre(trail: Trail, lines: Lines) -> float:
+    """Return a guess at gamma: the centroid of the brighter points, less that of the lines."""
+    flux = np.where(trail.mask, 0.0, trail.flux)
+    flux = np.abs(flux) / (np.abs(flux).max() or 1)
+    bright = np.maximum(flux - np.median(flux), 0) + 1e-12
+    offsets, strengths = np.transpose(lines)
+    centre = np.average(trail.velocity, weights=bright) - np.average(offsets, weights=strengths)
+    if abs(centre) > np.ptp(trail.velocity):
+        raise InputError("the velocities lie far from 0, for gamma auto; are they wavelengths?")
+    return float(centre)
 
 
 def _unmasked(trail: Trail, velocity: Floats, settings: Settings) -> Bools:

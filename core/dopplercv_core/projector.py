@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dopplercv_core.arrays import Floats, Ints, Singles
 from dopplercv_core.kernels.projection import BLOCK, Projection, Scratch, ShiftedSums
-from dopplercv_core.kernels.sampling import DIAGONALS, Samples
+from dopplercv_core.kernels.sampling import DIAGONALS
 
 _MAX_STEP = 0.5  # In σ. The error of the splines grows as its fourth power.
 _REACH = 4.4  # In σ: where the Gaussian is cut, at 6e-5 of its peak.
@@ -106,6 +106,10 @@ class Projector:
         What the kernels take.
     cells
         The length of an array of profiles.
+    slot
+        For each cell in order of velocity, where it is stored.
+    block_phases
+        The phase of each block of the profiles.
     neighbours
         For each block of the profiles, where the cells 3 below to 3 above its own are stored.
     """
@@ -124,10 +128,12 @@ class Projector:
             _spread(views, size, stride),
             _blur(placed, sigma),
             _gather(placed, size, stride),
+            gains=np.zeros((0, 0), np.float32),
         )
         self.neighbours = _neighbours(placed)
         slots = [start + view.slot(np.arange(view.cells)) for view, start in placed]
-        self._slot = np.concatenate(slots, dtype=np.int32)
+        self.slot = np.concatenate(slots, dtype=np.int32)
+        self.block_phases = np.repeat(phases, [view.cells // BLOCK for view in views])
         self._bounds = starts - margin
         self._origin = np.array([view.origin for view in views])
         self._step = np.array([view.step for view in views])
@@ -136,15 +142,15 @@ class Projector:
     def nbytes(self) -> int:
         """The memory that the tables hold."""
         sums = (*self.tables.spread, *self.tables.blur, *self.tables.gather)
-        return sum(array.nbytes for array in (*sums, self.neighbours, self._slot))
+        return sum(array.nbytes for array in (*sums, self.neighbours, self.slot))
 
-    def locate(self, view: Ints, velocity: Floats) -> Samples:
-        """Return where points, each at a velocity in one of the views, lie on the profiles."""
+    def locate(self, view: Ints, velocity: Floats) -> tuple[Ints, Singles]:
+        """Return the cell and the fraction, as `Samples` has them, of velocities in some views."""
         position = (velocity - self._origin[view]) / self._step[view]
         whole = np.floor(position)
         inside = (whole >= 1) & (whole < np.diff(self._bounds)[view] - 2)
         cell = np.where(inside, whole - 1 + self._bounds[view], -1).astype(np.int32)
-        return Samples(cell, (position - whole).astype(np.float32), self._slot)
+        return cell, (position - whole).astype(np.float32)
 
     def scratch(self) -> Scratch:
         """Return new buffers, for one thread."""
@@ -152,10 +158,10 @@ class Projector:
         return Scratch(zeros(sheet), zeros(sheet), zeros(self.cells), zeros(self.cells))
 
 
-def zeros(count: int) -> Singles:
-    """Return zeros that start on a cache line, which vector loads are faster for."""
-    buffer = np.zeros(count + 16, dtype=np.float32)
-    skip = -buffer.ctypes.data % 64 // 4
+def zeros(count: int, guard: int = 0) -> Singles:
+    """Return zeros that start on a cache line, with `guard` more zeros out of sight at each end."""
+    buffer = np.zeros(count + 2 * guard + 16, dtype=np.float32)
+    skip = guard + -(buffer.ctypes.data // 4 + guard) % 16
     return buffer[skip : skip + count]
 
 

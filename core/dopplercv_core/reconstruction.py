@@ -1,13 +1,17 @@
 """A finished map, with the evidence for it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dopplercv_core.arrays import Bools, Floats
 from dopplercv_core.crossvalidation import CrossValidation
+from dopplercv_core.errors import InputError
 from dopplercv_core.settings import Settings
+from dopplercv_core.spots import Spot, asymmetry, measure_spot
 from dopplercv_core.trail import Trail
+from dopplercv_core.variants import Candidate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -18,6 +22,14 @@ class Reconstruction:
     ----------
     map
         The map, ``[vy, vx]``, in flux × km/s for each pixel.
+    cos, sin
+        With modulation, the maps that are multiplied by cos 2πφ and sin 2πφ and added to it.
+    resamples
+        With the bootstrap, the map of each resample, ``[resample, vy, vx]``.
+    candidates
+        The models that were compared, for the penalty auto and for modulation.
+    gamma_error
+        The standard error of `gamma`, if that was found from the data.
     lam
         The weight λ of the penalty.
     cv
@@ -29,7 +41,7 @@ class Reconstruction:
     used
         Whether each point was fitted, and not masked.
     settings
-        The settings, with `sigma` and `vmax` as they were used.
+        The settings, with `sigma`, `vmax` and `gamma` as they were used.
     objective
         The value that the final fit minimised.
     iterations, converged
@@ -39,6 +51,11 @@ class Reconstruction:
     """
 
     map: Floats
+    cos: Floats | None = None
+    sin: Floats | None = None
+    resamples: Floats | None = None
+    candidates: tuple[Candidate, ...] = ()
+    gamma_error: float | None = None
     lam: float
     cv: CrossValidation | None
     trail: Trail
@@ -60,6 +77,51 @@ class Reconstruction:
         vmax = self.settings.vmax
         assert vmax is not None
         return np.linspace(-vmax, vmax, self.settings.size)
+
+    @property
+    def gamma(self) -> float:
+        """The systemic velocity in km/s, as given or as found."""
+        return float(self.settings.gamma)
+
+    @property
+    def mix(self) -> float:
+        """The share of the second-order term in the penalty, as given or as chosen."""
+        modulated = (c for c in self.candidates if c.modulation == self.settings.modulation)
+        best = min(modulated, key=lambda candidate: candidate.mse, default=None)
+        return best.mix if best else self.settings.mix or 0.0
+
+    @cached_property
+    def stddev(self) -> Floats | None:
+        """The standard deviation of each pixel over the resamples."""
+        return None if self.resamples is None else np.asarray(self.resamples.std(axis=0, ddof=1))
+
+    @cached_property
+    def significance(self) -> Floats | None:
+        """How far each pixel stands above the map's axisymmetric part, in standard deviations."""
+        if self.resamples is None:
+            return None
+        excess, scatter = self._asymmetry[0], self._asymmetry[1:].std(axis=0, ddof=1)
+        # Where a bound or the penalty pins a pixel, its scatter says nothing.
+        return np.asarray(excess / np.maximum(scatter, np.median(scatter) or np.inf))
+
+    def spot(self, vx: float, vy: float, radius: float, *, level: float = 0.95) -> Spot:
+        """Measure the feature within `radius` of (`vx`, `vy`), all in km/s.
+
+        Each of `vx`, `vy`, `flux` and `excess` is a (value, low, high) at the confidence `level`.
+        The intervals hold the noise, and not the bias of the penalty.
+        """
+        if not 0 < level < 1:
+            raise InputError(f"level must be between 0 and 1, not {level}")
+        return measure_spot(self._stack(), self._asymmetry, self.axis, (vx, vy, radius), level)
+
+    @cached_property
+    def _asymmetry(self) -> Floats:
+        return asymmetry(self._stack(), self.axis)
+
+    def _stack(self) -> Floats:
+        if self.resamples is None:
+            raise InputError("intervals need resamples: reconstruct with bootstrap=100, say")
+        return np.concatenate([self.map[np.newaxis], self.resamples])
 
     @property
     def held_out(self) -> tuple[float, float] | None:

@@ -1,11 +1,16 @@
 """The response A, from a map to the observed points. It is never stored as a matrix."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from dopplercv_core.arrays import Floats, Ints, Singles
 from dopplercv_core.kernels.misfit import Misfit
 from dopplercv_core.kernels.projection import back_project, project
-from dopplercv_core.kernels.sampling import DIAGONALS, accumulate_band, deposit, sample
+from dopplercv_core.kernels.sampling import DIAGONALS, Samples, accumulate_band, deposit, sample
+from dopplercv_core.limits import SPEED_OF_LIGHT
+from dopplercv_core.optics import Optics
 from dopplercv_core.projector import Projector, zeros
 
 
@@ -21,53 +26,90 @@ class Response:
     velocity
         The velocity of each point, less the systemic velocity.
     spectrum
-        For each point, an index into `phases`.
-    phases
-        The phase of each spectrum.
+        For each point, the index of its spectrum.
+    optics
+        The phase of each spectrum; or its sub-exposures and lines, which A then sums.
     size, vmax
         The pixel centres are ``linspace(−vmax, vmax, size)`` along both axes.
     sigma
-        In the unit of the velocities.
+        In km/s, like the velocities.
     """
 
     def __init__(
-        self, velocity: Floats, spectrum: Ints, phases: Floats, size: int, vmax: float, sigma: float
+        self,
+        velocity: Floats,
+        spectrum: Ints,
+        optics: Floats | Optics,
+        size: int,
+        vmax: float,
+        sigma: float,
     ) -> None:
-        self.size = size
-        self.views = phases.size
-        self._projector = Projector(phases, size, vmax, sigma)
-        self._samples = self._projector.locate(spectrum, velocity)
+        if not isinstance(optics, Optics):
+            optics = Optics(optics[np.newaxis])
+        self.size, self.views = size, optics.views
+        self._projector = Projector(optics.phases.ravel(), size, vmax, sigma)
+        self._tables = self._projector.tables
+        places, strengths = [], []
+        for index, share in enumerate(optics.shares):
+            view = spectrum + np.int32(index * optics.phases.shape[1])
+            for offset, strength in optics.lines:
+                about_line = (velocity - offset) / (1 + offset / SPEED_OF_LIGHT)
+                places.append(self._projector.locate(view, about_line))
+                strengths.append(share * strength)
+        cells, fractions = map(np.array, zip(*places, strict=True))
+        self._samples = Samples(cells, fractions, np.array(strengths), self._projector.slot)
+
+    @property
+    def maps(self) -> int:
+        """The number of maps that A takes: 1, or 3 if it is modulated."""
+        return 1 + len(self._tables.gains)
 
     @property
     def nbytes(self) -> int:
         """The memory that the response holds."""
         return self._projector.nbytes + self._samples.cell.nbytes + self._samples.fraction.nbytes
 
-    def forward(self, image: Floats | Singles) -> Floats:
-        """Return A s: the flux at each point, for a map ``[vy, vx]``."""
+    def modulated(self) -> Self:
+        """Return the response of maps that shine as 1, cos 2πφ and sin 2πφ (Steeghs 2003)."""
+        response = copy.copy(self)
+        angle = 2 * np.pi * (self._projector.block_phases % 1)
+        response._tables = self._tables._replace(gains=np.float32([np.cos(angle), np.sin(angle)]))  # type: ignore[arg-type]
+        return response
+
+    def forward(self, images: Floats | Singles) -> Floats:
+        """Return A s: the flux at each point, for maps ``[map, vy, vx]``."""
         scratch = self._projector.scratch()
-        flat = np.array(image, dtype=np.float32).reshape(self.size**2)
-        project(self._projector.tables, flat, scratch)
-        values = np.zeros(self._samples.cell.size)
+        project(
+            self._tables, np.array(images, np.float32).reshape(self.maps * self.size**2), scratch
+        )
+        values = np.zeros(self._samples.cell.shape[1])
         sample(self._samples, scratch.profiles, values)
         return values
 
     def adjoint(self, values: Floats) -> Floats:
-        """Return Aᵀ r: the back-projection of a value at each point, ``[vy, vx]``."""
-        image = zeros(self.size**2)
-        back_project(
-            self._projector.tables, self._deposit(values), self._projector.scratch(), image
-        )
-        return image.reshape(self.size, self.size).astype(np.float64)
+        """Return Aᵀ r: the back-projection of a value at each point, ``[map, vy, vx]``."""
+        images = zeros(self.maps * self.size**2)
+        back_project(self._tables, self._deposit(values), self._projector.scratch(), images)
+        return images.reshape(-1, self.size, self.size).astype(np.float64)
 
     def misfit(self, flux: Floats, weights: Floats) -> Misfit:
         """Return the data term for one set of weights, with buffers for one thread."""
-        projector = self._projector
-        band = zeros(DIAGONALS * projector.cells).reshape(DIAGONALS, -1)
-        accumulate_band(self._samples, self._per_point(weights), band)
-        data, residual = self._deposit(weights * flux), zeros(projector.cells)
+        projector, weights = self._projector, self._per_point(weights)
+        # A sum of terms couples distant cells, so it goes by way of the points instead of a band.
+        banded = self._samples.strength.size == 1
+        band = zeros(DIAGONALS * projector.cells * banded).reshape(DIAGONALS, -1)
+        if banded:
+            accumulate_band(self._samples, weights, band)
         return Misfit(
-            projector.tables, projector.scratch(), projector.neighbours, band, data, residual
+            tables=self._tables,
+            scratch=projector.scratch(),
+            neighbours=projector.neighbours,
+            band=band,
+            samples=self._samples,
+            weights=weights,
+            values=np.zeros(0 if banded else weights.size),
+            data=self._deposit(weights * flux),
+            residual=zeros(projector.cells),
         )
 
     def _deposit(self, values: Floats) -> Singles:
@@ -77,4 +119,4 @@ class Response:
 
     def _per_point(self, values: Floats) -> Floats:
         # Checks the length, and gives the kernels the one array type that they are compiled for.
-        return np.require(values, np.float64, ["C", "W"]).reshape(self._samples.cell.size)
+        return np.require(values, np.float64, ["C", "W"]).reshape(self._samples.cell.shape[1])

@@ -4,8 +4,24 @@ import math
 from dataclasses import dataclass
 
 from dopplercv_core.errors import InputError
-from dopplercv_core.kinds import Choice, Integer, LogGrid, Numbers, Ranges, Real
-from dopplercv_core.limits import MAX_FOLDS, MAX_SIZE, SPEED_OF_LIGHT
+from dopplercv_core.kinds import (
+    Choice,
+    Flag,
+    Integer,
+    LogGrid,
+    Numbers,
+    Pairs,
+    Ranges,
+    Real,
+    RealOrAuto,
+)
+from dopplercv_core.limits import (
+    MAX_FOLDS,
+    MAX_RESAMPLED_PIXELS,
+    MAX_RESAMPLES,
+    MAX_SIZE,
+    SPEED_OF_LIGHT,
+)
 from dopplercv_core.options import Options, option
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
@@ -14,11 +30,13 @@ METHOD_NAMES = {"tv": "Total variation", "mem": "Maximum entropy", "fbp": "Back-
 
 # Settings that some methods alone have, and that the others refuse.
 ONLY_FOR = {
-    **dict.fromkeys(("penalty", "solver", "alpha", "beta"), ("tv",)),
+    **dict.fromkeys(("penalty", "mix", "modulation", "solver", "alpha", "beta"), ("tv",)),
     "blur": ("mem", "fbp"),
-    "chi2": ("tv", "mem"),
+    **dict.fromkeys(("chi2", "positive", "smear", "exposure"), ("tv", "mem")),
+    **dict.fromkeys(("blend", "blend_velocity"), ("tv", "mem")),
 }
 
+_STRENGTH = Real(above=0, below=1e3)
 _SPEED = Real(above=0, below=SPEED_OF_LIGHT, unit="km/s")
 
 
@@ -39,8 +57,11 @@ class Settings(Options):
         "VMAX",
         "Velocity of the outermost pixels. By default max(v - gamma) / sqrt(2).",
     )
-    gamma: float = option(
-        0.0, Real(-SPEED_OF_LIGHT, SPEED_OF_LIGHT, "km/s"), "GAMMA", "Systemic velocity."
+    gamma: float | str = option(
+        0.0,
+        RealOrAuto(-SPEED_OF_LIGHT, SPEED_OF_LIGHT, "km/s"),
+        "GAMMA",
+        "Systemic velocity, or auto to find it from the data.",
     )
     mask_velocity: tuple[tuple[float, float], ...] = option(
         (), Ranges("km/s"), "MASKVEL", "Leave out points whose v - gamma lies in this range."
@@ -92,7 +113,9 @@ class Settings(Options):
         "SPLIT",
         "Hold out random points, every K-th row, or whole spectra.",
     )
-    seed: int = option(0, Integer(0, 2**32 - 1), "SEED", "Seed of the random split.")
+    seed: int = option(
+        0, Integer(0, 2**32 - 1), "SEED", "Seed of the random split and the resamples."
+    )
     rule: str = option(
         "1se",
         Choice(("1se", "min")),
@@ -100,7 +123,43 @@ class Settings(Options):
         "Take the largest weight within one standard error of the least error, or the least.",
     )
     penalty: str = option(
-        "iso", Choice(("iso", "aniso")), "PENALTY", "Isotropic or anisotropic total variation."
+        "iso",
+        Choice(("iso", "aniso", "smooth", "auto")),
+        "PENALTY",
+        "Isotropic or anisotropic total variation; isotropic mixed with a second-order term; "
+        "or the mix that cross-validation prefers.",
+    )
+    mix: float | None = option(
+        None, Real(), "MIX", "Share of the second-order term in the smooth penalty. By default 0.5."
+    )
+    positive: bool = option(False, Flag(), "POSITIVE", "Allow no negative pixel.")
+    modulation: bool = option(
+        False, Flag(), "MODULATE", "Also fit maps that vary as the cosine and sine of the phase."
+    )
+    smear: bool = option(False, Flag(), "SMEAR", "Integrate the model over each exposure.")
+    exposure: float | None = option(
+        None,
+        Real(0, 1),
+        "EXPCYCLE",
+        "For smear, the exposures' length in cycles, in place of the files'.",
+    )
+    blend: tuple[tuple[float, float], ...] = option(
+        (),
+        Pairs("WAVELENGTH STRENGTH", (Real(above=0, unit="Angstrom"), _STRENGTH)),
+        "BLEND",
+        "Another line that shares the map, with its strength relative to the main one.",
+    )
+    blend_velocity: tuple[tuple[float, float], ...] = option(
+        (),
+        Pairs("KMS STRENGTH", (Real(-SPEED_OF_LIGHT / 2, SPEED_OF_LIGHT / 2, "km/s"), _STRENGTH)),
+        "BLENDVEL",
+        "The same, by the line's velocity from the main one.",
+    )
+    bootstrap: int = option(
+        0,
+        Integer(0, MAX_RESAMPLES),
+        "NBOOT",
+        "Refit this many resamples of the spectra, for error bars.",
     )
     solver: str = option(
         "twist",
@@ -143,6 +202,20 @@ class Settings(Options):
             raise InputError("give alpha and beta together; the paper has 1.44 and 0.92")
         if self.alpha is not None and self.solver != "twist":
             raise InputError(f"alpha and beta belong to the solver twist, not {self.solver}")
+        self._check_extensions()
+
+    def _check_extensions(self) -> None:
+        if self.mix is not None and (self.penalty != "smooth" or not 0 <= self.mix <= 1):
+            raise InputError("mix must be from 0 to 1, and belongs to the penalty smooth")
+        if self.penalty == "auto" and not self.cross_validated:
+            raise InputError("penalty auto needs cross-validation, so neither lambda nor chi2")
+        if self.exposure is not None and not self.smear:
+            raise InputError("exposure belongs to smear")
+        if self.bootstrap and self.chi2 is not None:
+            raise InputError("bootstrap does not combine with chi2; give the lambda that it finds")
+        if 0 < self.bootstrap < 4 or self.bootstrap * self.size**2 > MAX_RESAMPLED_PIXELS:
+            most = min(MAX_RESAMPLED_PIXELS // self.size**2, MAX_RESAMPLES)
+            raise InputError(f"bootstrap must be from 4 to {most:,} at size {self.size}")
 
     @property
     def cross_validated(self) -> bool:

@@ -4,15 +4,14 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any
 
-from dopplercv_core.arrays import Singles
 from dopplercv_core.errors import CancelledError
-from dopplercv_core.fitting import build_response, refit, run_unit
+from dopplercv_core.fitting import Outcome, build_response, refit, run_unit
 from dopplercv_core.plan import Scores, make_plan, schedule
-from dopplercv_core.problem import Problem
+from dopplercv_core.problem import Problem, prepare
 from dopplercv_core.progress import Progress
 from dopplercv_core.reconstruction import Reconstruction
+from dopplercv_core.systemic import find_gamma
 
 
 def available_cores() -> int:
@@ -38,25 +37,31 @@ def run_job(
         if ended.is_set() or (stop is not None and stop.is_set()):
             raise CancelledError("the fit was stopped")
 
-    plan = make_plan(problem)
     scores: dict[str, Scores] = {}
-    maps: dict[str | None, Singles] = {}
-    running: dict[Future[Any], str] = {}
+    outcomes: dict[str, Outcome] = {}
+    running: dict[Future[Outcome], str] = {}
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dopplercv")
     try:
-        response = pool.submit(build_response, problem).result()
+        if problem.seeks_gamma:
+            report(Progress("finding gamma", 0, 0))
+            systemic = pool.submit(find_gamma, problem, checkpoint).result()
+            problem = prepare(problem.trail, problem.requested, systemic)
+        plan, response = make_plan(problem), pool.submit(build_response, problem).result()
         while (state := schedule(plan, scores)).pending:
             report(state.progress)
-            for unit in state.pending:
-                if unit.key not in running.values():
-                    start = maps.pop(unit.after, None)
-                    future = pool.submit(run_unit, problem, response, unit, start, checkpoint)
-                    running[future] = unit.key
+            started = set(running.values())
+            for unit in (unit for unit in state.pending if unit.key not in started):
+                start = outcomes.pop(unit.after).maps if unit.after else None
+                running[pool.submit(run_unit, problem, response, unit, start, checkpoint)] = (
+                    unit.key
+                )
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 key, outcome = running.pop(future), future.result()
-                scores[key], maps[key] = outcome.scores, outcome.maps
+                outcomes[key], scores[key] = outcome, outcome.scores
         report(state.progress)
-        result = pool.submit(refit, problem, response, state.cv, checkpoint).result()
+        assert state.choice is not None
+        resampled = [outcomes[unit.key] for unit in state.resamples]
+        result = pool.submit(refit, problem, response, state.choice, resampled, checkpoint).result()
         report(Progress("done", state.progress.total, state.progress.total))
         return result
     finally:

@@ -50,6 +50,8 @@ class Trail:
         flux array counts too.
     sigma
         The instrumental Gaussian's standard deviation in km/s, where the source states it.
+    rest
+        The wavelength in Å that the velocities refer to, where it is known.
     name
         The object or file, for titles and messages.
     notes
@@ -67,6 +69,7 @@ class Trail:
         exposure: ArrayLike | None = None,
         mask: ArrayLike | None = None,
         sigma: float | None = None,
+        rest: float | None = None,
         name: str = "",
         notes: Iterable[str] = (),
     ) -> None:
@@ -82,7 +85,8 @@ class Trail:
         if exposure is not None:
             self.exposure = _column("exposure", exposure, shape, unit="cycle", per_spectrum=True)
         self.mask: Bools = _mask([mask, getattr(flux, "mask", None)], shape)
-        self.sigma = None if sigma is None else _stated_sigma(sigma)
+        self.sigma = _stated("sigma", sigma, Real(0, SPEED_OF_LIGHT, "km/s"))
+        self.rest = _stated("rest", rest, Real(0, unit="Angstrom"))
         self.name = as_text(name)[:MAX_NAME]
         self.notes = tuple(map(as_text, notes))
         self._check_points()
@@ -113,7 +117,7 @@ class Trail:
     @cached_property
     def digest(self) -> str:
         """A SHA-256 hash of the numbers, whatever the name and the notes."""
-        sha = hashlib.sha256(repr(self.sigma).encode())
+        sha = hashlib.sha256(repr((self.sigma, self.rest)).encode())
         for name in ("velocity", "flux", "phase", "error", "exposure", "spectrum", "mask"):
             if (column := getattr(self, name)) is not None:
                 sha.update(name.encode())
@@ -195,11 +199,11 @@ def _mask(masks: Iterable[Any], shape: tuple[int, ...]) -> Bools:
     return _frozen(combined)
 
 
-def _stated_sigma(sigma: float) -> float:
+def _stated(name: str, value: float | None, kind: Real) -> float | None:
     try:
-        return Real(above=0, below=SPEED_OF_LIGHT, unit="km/s").check(sigma)
+        return None if value is None else kind.check(value)
     except ValueError as error:
-        raise InputError(f"sigma must be {error}") from None
+        raise InputError(f"{name} must be {error}") from None
 
 
 def _number_spectra(labels: Floats) -> Ints:

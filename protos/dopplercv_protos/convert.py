@@ -1,5 +1,6 @@
 """Between messages and the core's types. What arrives is checked as a user's input is."""
 
+import dataclasses
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from dopplercv_core.crossvalidation import CrossValidation
 from dopplercv_core.errors import InputError
-from dopplercv_core.kinds import LogGrid, Ranges
+from dopplercv_core.kinds import LogGrid, Pairs, Ranges
 from dopplercv_core.reconstruction import Reconstruction
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
+from dopplercv_core.variants import Candidate
 from dopplercv_protos.v1 import tomography_pb2 as pb
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -45,9 +47,13 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
             continue
         if isinstance(declared.kind, Ranges):
             value = [pb.Range(low=low, high=high) for low, high in value]
+        elif isinstance(declared.kind, Pairs):
+            value = [pb.Line(place=place, strength=strength) for place, strength in value]
         elif isinstance(declared.kind, LogGrid):
             value = pb.LogGrid(min=value[0], max=value[1], count=value[2])
         fields[declared.name] = value
+    if fields.get("gamma") == "auto":
+        fields["find_gamma"] = bool(fields.pop("gamma"))
     return pb.Settings(**fields)
 
 
@@ -59,10 +65,14 @@ def settings_from_message(message: pb.Settings) -> Settings:
         if isinstance(value, pb.LogGrid):
             value = (value.min, value.max, value.count)
         elif field.message_type is not None:
-            value = [(interval.low, interval.high) for interval in value]
+            value = [
+                [getattr(pair, part.name) for part in field.message_type.fields] for pair in value
+            ]
         elif field.is_repeated:
             value = list(value)
         fields[field.name] = value
+    if fields.pop("find_gamma", False) and fields.setdefault("gamma", "auto") != "auto":
+        raise InputError("give gamma or find_gamma, not both")
     return Settings(**fields)
 
 
@@ -73,7 +83,9 @@ def trail_to_message(trail: Trail) -> pb.Trail:
         for name, dtype in _TRAIL_ARRAYS.items()
         if (array := getattr(trail, name)) is not None
     }
-    return pb.Trail(name=trail.name, sigma=trail.sigma, notes=trail.notes, **arrays)
+    return pb.Trail(
+        name=trail.name, sigma=trail.sigma, rest=trail.rest, notes=trail.notes, **arrays
+    )
 
 
 def trail_from_message(message: pb.Trail) -> Trail:
@@ -87,7 +99,8 @@ def trail_from_message(message: pb.Trail) -> Trail:
             if arrays[name].size != arrays["velocity"].size:
                 raise InputError(f"{name} and velocity have different numbers of points")
     sigma = message.sigma if message.HasField("sigma") else None
-    return Trail(**arrays, sigma=sigma, name=message.name, notes=message.notes)
+    rest = message.rest if message.HasField("rest") else None
+    return Trail(**arrays, sigma=sigma, rest=rest, name=message.name, notes=message.notes)
 
 
 def result_to_message(result: Reconstruction) -> pb.Result:
@@ -104,6 +117,11 @@ def result_to_message(result: Reconstruction) -> pb.Result:
         iterations=result.iterations,
         converged=result.converged,
         warnings=result.warnings,
+        cos=_pack(result.cos, _FLOAT),
+        sin=_pack(result.sin, _FLOAT),
+        resamples=_pack(result.resamples, _FLOAT),
+        candidates=[pb.Candidate(**dataclasses.asdict(one)) for one in result.candidates],
+        gamma_error=result.gamma_error,
     )
 
 
@@ -111,10 +129,23 @@ def result_from_message(message: pb.Result) -> Reconstruction:
     """Return the result. What a newer server has added to it is passed over."""
     message.DiscardUnknownFields()
     settings = settings_from_message(message.settings)
+
+    def maps(content: bytes, *leading: int) -> Any:
+        shape = (*leading, settings.size, settings.size)
+        return _unpack(content, _FLOAT, "a map").reshape(shape) if content else None
+
+    names = [field.name for field in dataclasses.fields(Candidate)]
     return Reconstruction(
         trail=trail_from_message(message.trail),
         settings=settings,
-        map=_unpack(message.map, _FLOAT, "map").reshape(settings.size, settings.size),
+        map=maps(message.map),
+        cos=maps(message.cos),
+        sin=maps(message.sin),
+        resamples=maps(message.resamples, -1),
+        candidates=tuple(
+            Candidate(*(getattr(one, n) for n in names)) for one in message.candidates
+        ),
+        gamma_error=message.gamma_error if message.HasField("gamma_error") else None,
         lam=message.lam,
         cv=_curve_from_message(message.cv) if message.HasField("cv") else None,
         model=_unpack(message.model, _FLOAT, "model"),
@@ -145,8 +176,8 @@ def _curve_from_message(message: pb.CrossValidation) -> CrossValidation:
     )
 
 
-def _pack(array: NDArray[Any], dtype: str) -> bytes:
-    return array.astype(dtype, copy=False).tobytes()
+def _pack(array: NDArray[Any] | None, dtype: str) -> bytes:
+    return b"" if array is None else array.astype(dtype, copy=False).tobytes()
 
 
 def _unpack(content: bytes, dtype: str, name: str) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from dopplercv_core import __version__
 from dopplercv_core.errors import CancelledError
 from dopplercv_core.fitting import build_response
 from dopplercv_core.methods.base import Checkpoint
-from dopplercv_core.problem import Problem, prepare
+from dopplercv_core.problem import Problem, Systemic, prepare
 from dopplercv_core.recipe import Recipe
 from dopplercv_core.response import Response
 from dopplercv_core.settings import Settings
@@ -37,6 +37,7 @@ class Order:
     response_key: str
     settings: Settings
     trail: "bytes | ray.ObjectRef[bytes]"
+    systemic: Systemic | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Actor:
     def _serve(self, order: Order, work: Callable[[Problem, Response, Checkpoint], T]) -> Reply[T]:
         started = time.perf_counter()
         built = order.response_key not in self._cache.keys
-        problem = self._cache.get(order.job, lambda: _problem(order))
+        problem = self._cache.get(f"{order.job} {order.systemic}", lambda: _problem(order))
         response = self._cache.get(order.response_key, lambda: build_response(problem))
         self._cache.trim()
         value = work(problem, response, _cancellation())
@@ -74,7 +75,9 @@ class Actor:
 
 def _problem(order: Order) -> Problem:
     content = order.trail if isinstance(order.trail, bytes) else ray.get(order.trail)
-    return prepare(trail_from_message(parse(tomography_pb2.Trail, content)), order.settings)
+    return prepare(
+        trail_from_message(parse(tomography_pb2.Trail, content)), order.settings, order.systemic
+    )
 
 
 def _cancellation() -> Checkpoint:

@@ -6,16 +6,24 @@ from concurrent.futures import ThreadPoolExecutor
 import dopplercv as dcv
 from deploy.sandbox import HEAD, Machines, isolated
 from deploy.shipped import launcher_command
+from dopplercv.textfiles import write_table
 from support.results import assert_same
 from support.service import Coordinator, until
 
 SETTINGS = {"size": 32, "folds": 5}
 
 
-def survey(client, trails):
-    """Return the result for each trail."""
-    jobs = [client.submit(trail, **SETTINGS) for trail in trails]
-    return [job.result(timeout=200) for job in jobs]
+def write_manifest(folder, count):
+    for seed in range(count):
+        write_table(dcv.simulate(spectra=20, points=41, noise=0.1, seed=seed), folder / f"{seed}.dat")
+    rows = "".join(f"t{seed},{seed}.dat\n" for seed in range(count))
+    (folder / "m.csv").write_text("name,input\n" + rows)
+    return folder / "m.csv"
+
+
+def results(manifest, folder, **where):
+    summaries = dcv.survey(manifest, folder, **SETTINGS, **where)
+    return [dcv.load(folder / summary.file) for summary in summaries]
 
 
 def catch_at_work(node):
@@ -27,7 +35,7 @@ def catch_at_work(node):
 
 @isolated
 def test_work_reaches_every_node_survives_the_loss_of_one_and_finds_a_new_one(tmp_path):
-    trails = [dcv.simulate(spectra=20, points=41, noise=0.1, seed=seed) for seed in range(12)]
+    manifest = write_manifest(tmp_path, 12)
     token, head_address = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}, f"{HEAD}:6379"
     with ThreadPoolExecutor() as background, Machines(tmp_path) as machines:
 
@@ -42,7 +50,7 @@ def test_work_reaches_every_node_survives_the_loss_of_one_and_finds_a_new_one(tm
         doomed, launched = add_worker(), launch("worker", "--num-cpus=1")
         with Coordinator(tmp_path, "--ray", head_address, environment=head.environment) as service:
             until(lambda: service.metric("cluster_cpus") == 2)
-            running = background.submit(survey, service.client, trails)
+            running = background.submit(results, manifest, tmp_path / "far", server=service.client)
             _, frozen = background.map(catch_at_work, [doomed, launched])
 
             doomed.kill()
@@ -53,10 +61,10 @@ def test_work_reaches_every_node_survives_the_loss_of_one_and_finds_a_new_one(tm
             assert not running.done()
             frozen.resume()
 
-            wanted = [dcv.reconstruct(trail, **SETTINGS) for trail in trails]
+            wanted = results(manifest, tmp_path / "here")
             for found, expected in zip(running.result(), wanted, strict=True):
                 assert_same(found, expected)
             assert service.metric("retries_total") > 0
-            assert service.metric("jobs_ended_total") == len(trails)
+            assert service.metric("jobs_ended_total") == 12
             assert service.metric("fits_total") == sum(x.cv.fold_mse.size + 1 for x in wanted)
             assert not head.processes("ray::Worker")

@@ -9,7 +9,7 @@ import click
 
 from dopplercv.output import FIGURE_FORMATS, check_writable, figure_format
 from dopplercv_core.errors import InputError
-from dopplercv_core.kinds import Choice, Flag, Integer, LogGrid, Numbers, Ranges, Text
+from dopplercv_core.kinds import Choice, Flag, Integer, LogGrid, Numbers, Pairs, RealOrAuto, Text
 from dopplercv_core.options import Option, Options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -90,8 +90,10 @@ def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:
             shape = {"metavar": "|".join(kind.words)}
         case Integer():
             shape = {"metavar": "N"}
-        case Ranges():
-            shape = {"metavar": "LO HI", "nargs": 2, "multiple": True}
+        case RealOrAuto():
+            shape = {"metavar": "KMS|auto"}
+        case Pairs():
+            shape = {"metavar": kind.label, "nargs": 2, "multiple": True}
         case Numbers():
             shape = {"metavar": kind.label, "nargs": len(kind.kinds)}
         case Flag():

@@ -1,7 +1,8 @@
 """What the command says about a result."""
 
+import dataclasses
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,11 @@ def facts(result: "Result") -> dict[str, Any]:
         "size": settings.size,
         "vmax": settings.vmax,
         "sigma": settings.sigma,
-        "gamma": settings.gamma,
+        "gamma": result.gamma,
+        "gamma_error": result.gamma_error,
+        "mix": result.mix,
+        "candidates": [dataclasses.asdict(candidate) for candidate in result.candidates],
+        "bootstrap": settings.bootstrap,
         "lambda": result.lam,
         "lambda_min": cv and cv.lambda_min,
         "lambda_1se": cv and cv.lambda_1se,
@@ -78,5 +83,31 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
             f"sigma {f['sigma']:.4g} km/s, gamma {f['gamma']:.4g} km/s",
         ),
         ("Window" if settings.method == "fbp" else "Lambda", weight),
+        *_extension_rows(result),
         ("Fit", f"residual RMS {f['rms']:.4g}, {outcome} in {result.iterations:,} iterations"),
     ]
+
+
+def _extension_rows(result: "Result") -> Iterator[tuple[str, str]]:
+    from dopplercv_core.variants import modulation_gain
+
+    if result.gamma_error is not None:
+        yield "Gamma", f"{result.gamma:.1f} ± {result.gamma_error:.1f} km/s, from the data"
+    if result.settings.penalty == "auto":
+        yield "Penalty", f"a second-order share of {result.mix:g} has the least held-out error"
+    if gain := modulation_gain(result.candidates):
+        verdict = "support" if gain[0] > 2 * gain[1] else "do not support"
+        yield (
+            "Model",
+            f"the data {verdict} modulation: it lowers E by {gain[0]:.2g} ± {gain[1]:.2g}",
+        )
+    if result.significance is not None:
+        row, column = divmod(int(result.significance.argmax()), result.axis.size)
+        vx, vy = result.axis[[column, row]]
+        yield (
+            "Errors",
+            (
+                f"{result.settings.bootstrap} resamples; the most significant excess is "
+                f"{result.significance.max():.1f} sigma, at ({vx:.0f}, {vy:.0f}) km/s"
+            ),
+        )

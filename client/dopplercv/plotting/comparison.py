@@ -28,9 +28,7 @@ def comparison_figure(
         error = "\nheld-out E = {:.4g} ± {:.2g}".format(*result.held_out) if result.held_out else ""
         above.set_title(f"{label}, {weight_words(result)}{error}", fontsize="medium")
         style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-        draw_trail(
-            below, result.trail, result.residual, result.used, result.settings.gamma, **style
-        )
+        draw_trail(below, result.trail, result.residual, result.used, result.gamma, **style)
         below.set_title(f"Residual, RMS {result.rms:.4g}", fontsize="medium")
     for ax in axes[:, 1:].flat:
         ax.set_ylabel("")

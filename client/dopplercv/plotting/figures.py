@@ -13,6 +13,11 @@ from dopplercv_core.binary import Binary
 from dopplercv_core.reconstruction import Reconstruction
 from dopplercv_core.settings import METHOD_NAMES
 
+_EXTRAS = (
+    {"cos": "Cosine map", "sin": "Sine map"},
+    {"stddev": "Standard deviation", "significance": "Excess over the axisymmetric part"},
+)
+
 
 def new_figure(size: tuple[float, float], title: str, path: PathLike | None) -> Figure:
     """Return a figure, which pyplot holds only if it is for the screen."""
@@ -37,10 +42,14 @@ def finish(figure: Figure, path: PathLike | None) -> Figure:
 
 
 def result_figure(result: Reconstruction, path: PathLike | None, binary: Binary | None) -> Figure:
-    """Draw the map and E(λ) above the observed, model and residual trails."""
-    figure = new_figure((10, 8.6), result.trail.name, path)
-    grid = figure.add_gridspec(2, 1)
-    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    """Draw the map and E(λ) above any further maps, and the observed, model and residual trails."""
+    extras = [pair for pair in _EXTRAS if getattr(result, next(iter(pair))) is not None]
+    figure = new_figure((10, 8.6 + 4 * len(extras)), result.trail.name, path)
+    grid = figure.add_gridspec(2 + len(extras), 1)
+    top, *middle, bottom = (figure.add_subfigure(grid[row]) for row in range(grid.nrows))
+    for subfigure, pair in zip(middle, extras, strict=True):
+        for ax, (kind, title) in zip(subfigure.subplots(1, 2), pair.items(), strict=True):
+            draw_map(ax, result, binary, kind).set_title(title, fontsize="medium")
     if result.cv is None:
         map_axes = top.subplots()
     else:

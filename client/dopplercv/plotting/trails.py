@@ -25,7 +25,7 @@ def draw_fitted_trail(ax: Axes, result: Reconstruction, kind: str) -> Axes:
     if kind == "residual":
         limit = 3.5 * result.rms
         style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    draw_trail(ax, result.trail, values[kind], result.used, result.settings.gamma, **style)
+    draw_trail(ax, result.trail, values[kind], result.used, result.gamma, **style)
     ax.set_title(kind.capitalize(), fontsize="medium")
     return ax
 

@@ -66,7 +66,8 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     if options.despike:
         notes.append(f"Masked {counted(_despike(lines, profile), 'point')} as cosmic-ray spikes.")
     notes.append(_remove_continuum(lines, profile, options))
-    return _trail(lines, profile, name, [*_shared_notes(spectra), *notes]), profile
+    rest = LINES[options.line] if isinstance(options.line, str) else options.line
+    return _trail(lines, profile, name, rest, [*_shared_notes(spectra), *notes]), profile
 
 
 def _on_offer(spectra: Sequence[Spectrum]) -> str:
@@ -181,7 +182,9 @@ def _shared_notes(spectra: Sequence[Spectrum]) -> Iterator[str]:
         yield note if count >= len(spectra) else f"In {count} of {len(spectra)} spectra: {note}"
 
 
-def _trail(lines: Sequence[_Line], profile: Profile, name: str, notes: list[str]) -> Trail:
+def _trail(
+    lines: Sequence[_Line], profile: Profile, name: str, rest: float, notes: list[str]
+) -> Trail:
     kept = [line.within(profile.window) for line in lines]
     sizes = [int(inside.sum()) for inside in kept]
     if 0 in sizes:
@@ -210,6 +213,7 @@ def _trail(lines: Sequence[_Line], profile: Profile, name: str, notes: list[str]
         exposure=np.repeat(exposures, sizes) if any(exposures) else None,
         mask=np.isnan(flux),
         sigma=float(np.median(widths)) / FWHM_PER_SIGMA if widths else None,
+        rest=rest,
         name=name,
         notes=notes,
     )

@@ -78,7 +78,7 @@ def name_of(contents: Contents) -> str:
 def _joined(trails: list[Trail], notes: list[str]) -> Trail:
     if len(trails) == 1 and not notes:
         return trails[0]
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in ("velocity", "flux", "phase", "error", "exposure", "mask"):
         parts = [getattr(trail, name) for trail in trails]
         if all(part is not None for part in parts):

@@ -1,4 +1,4 @@
-"""The iterations that minimise ½ ‖r‖² + μ TV.
+"""The iterations that minimise ½ ‖r‖² plus μ times the penalty of `variation`.
 
 TwIST (Bioucas-Dias and Figueiredo 2007) extrapolates after the proximal gradient step, and FISTA
 (Beck and Teboulle 2009) before it. Both fall back to a plain step when the objective rises.
@@ -10,7 +10,7 @@ from dopplercv_core.arrays import Singles
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.misfit import Misfit, gradient
 from dopplercv_core.kernels.simd import LANES, load, splat, store, total
-from dopplercv_core.kernels.variation import Variation, denoise, measure
+from dopplercv_core.kernels.variation import Variation, bound, denoise, measure
 
 
 class Images(NamedTuple):
@@ -23,7 +23,7 @@ class Images(NamedTuple):
     trial: Singles
     trial_slope: Singles
     work: Singles
-    ones: Singles
+    ones: Singles  # On the mean map; all 0 where bounds forbid solving for its level.
     level: Singles  # The change of the gradient when 1 is added to every pixel.
 
 
@@ -60,9 +60,11 @@ def relevel(images: Images, image: Singles, slope: Singles) -> None:
     A constant costs no penalty, and is the direction in which the misfit curves most. Solving for
     it exactly lets every other direction take a step about twice as long.
     """
-    shift = -_dot(slope, images.ones) / _dot(images.level, images.ones)
-    _add(image, shift, images.ones, image)
-    _add(slope, shift, images.level, slope)
+    curvature = _dot(images.level, images.ones)
+    if curvature > 0:
+        shift = -_dot(slope, images.ones) / curvature
+        _add(image, shift, images.ones, image)
+        _add(slope, shift, images.level, slope)
 
 
 @routine
@@ -84,6 +86,7 @@ def _twist_trial(penalty: Variation, images: Images, step: Step, streak: int) ->
         plain, inertia = load(denoised, i) - here, here - load(previous, i)
         store(trial, i, here + splat(alpha - 1) * inertia + splat(beta) * plain)
         squares += plain * plain
+    bound(penalty.lowest, trial)  # Extrapolation can overstep them.
     return total(squares)
 
 

@@ -1,11 +1,11 @@
-"""The gradient of the data term, at a cost that does not depend on the number of points."""
+"""The gradient of the data term. For one line at one phase, the points add nothing to its cost."""
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Ints, Singles
-from dopplercv_core.kernels.jit import kernel
+from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.projection import BLOCK, Projection, Scratch, back_project, project
-from dopplercv_core.kernels.sampling import DIAGONALS
+from dopplercv_core.kernels.sampling import DIAGONALS, Samples, deposit, sample
 from dopplercv_core.kernels.simd import LANES, load, splat, store
 
 
@@ -15,23 +15,51 @@ class Misfit(NamedTuple):
     tables: Projection
     scratch: Scratch
     neighbours: Ints  # [block, diagonal]: where the cells that each diagonal multiplies start.
-    band: Singles  # Sᵀ W S, [diagonal, slot].
+    band: Singles  # Sᵀ W S, [diagonal, slot]; or empty, to go by way of the points.
+    samples: Samples
+    weights: Floats
+    values: Floats
     data: Singles  # Sᵀ W d.
     residual: Singles
 
 
-@kernel
-def gradient(misfit: Misfit, image: Singles, out: Singles) -> None:
-    """Set `out` to Aᵀ W (A s − d)."""
-    tables, scratch, neighbours, band, data, residual = misfit
-    profiles = scratch.profiles
-    project(tables, image, scratch)
+@routine
+def _through_band(misfit: Misfit) -> None:
+    neighbours, band, data, profiles = (
+        misfit.neighbours,
+        misfit.band,
+        misfit.data,
+        misfit.scratch.profiles,
+    )
     for block in range(neighbours.shape[0]):
         for lane in range(0, BLOCK, LANES):
-            at = tables.margin + block * BLOCK + lane
+            at = misfit.tables.margin + block * BLOCK + lane
             model = splat(0.0)
             for diagonal in range(DIAGONALS):
                 near = load(profiles, neighbours[block, diagonal] + lane)
                 model += load(band, diagonal * data.size + at) * near
-            store(residual, at, model - load(data, at))
-    back_project(tables, residual, scratch, out)
+            store(misfit.residual, at, model - load(data, at))
+
+
+@routine
+def _through_points(misfit: Misfit) -> None:
+    values, residual = misfit.values, misfit.residual
+    for point in range(values.size):
+        values[point] = 0
+    sample(misfit.samples, misfit.scratch.profiles, values)
+    for point in range(values.size):
+        values[point] *= misfit.weights[point]
+    for cell in range(residual.size):
+        residual[cell] = -misfit.data[cell]
+    deposit(misfit.samples, values, residual)
+
+
+@kernel
+def gradient(misfit: Misfit, images: Singles, out: Singles) -> None:
+    """Set `out` to Aᵀ W (A s − d)."""
+    project(misfit.tables, images, misfit.scratch)
+    if misfit.band.size:
+        _through_band(misfit)
+    else:
+        _through_points(misfit)
+    back_project(misfit.tables, misfit.residual, misfit.scratch, out)

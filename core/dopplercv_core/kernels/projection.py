@@ -37,6 +37,7 @@ class Projection(NamedTuple):
     spread: ShiftedSums  # Sheet to projections.
     blur: ShiftedSums  # Projections to profiles; its own adjoint.
     gather: ShiftedSums  # The adjoint of `spread`.
+    gains: Singles  # [map, block]: how brightly each map after the first shines in each view.
 
 
 class Scratch(NamedTuple):
@@ -68,27 +69,49 @@ def _apply(sums: ShiftedSums, source: Singles, target: Singles, start: int) -> N
         store(target, to + 3 * LANES, d)
 
 
+@routine
+def _amplify(gains: Singles, source: Singles, kept: float, target: Singles, start: int) -> None:
+    for block in range(gains.size):
+        for at in range(start + block * BLOCK, start + (block + 1) * BLOCK, LANES):
+            store(
+                target, at, splat(kept) * load(target, at) + splat(gains[block]) * load(source, at)
+            )
+
+
 @kernel
-def project(tables: Projection, image: Singles, scratch: Scratch) -> None:
-    """Set `scratch.profiles` to the spline coefficients of the spectra of a flat image."""
+def project(tables: Projection, images: Singles, scratch: Scratch) -> None:
+    """Set `scratch.profiles` to the spline coefficients of the spectra of flat images."""
     size, stride, sheet = tables.size, tables.stride, scratch.sheet
-    for row in range(size):
-        for column in range(size):
-            value = image[np.uintp(row * size + column)]
-            sheet[np.uintp(BLOCK + row * stride + column)] = value
-            sheet[np.uintp(BLOCK + (size + column) * stride + row)] = value
-    _apply(tables.spread, sheet, scratch.projections, tables.margin)
+    for index in range(1 + len(tables.gains)):
+        for row in range(size):
+            for column in range(size):
+                value = images[np.uintp((index * size + row) * size + column)]
+                sheet[np.uintp(BLOCK + row * stride + column)] = value
+                sheet[np.uintp(BLOCK + (size + column) * stride + row)] = value
+        _apply(
+            tables.spread, sheet, scratch.profiles if index else scratch.projections, tables.margin
+        )
+        if index:
+            _amplify(
+                tables.gains[index - 1], scratch.profiles, 1.0, scratch.projections, tables.margin
+            )
     _apply(tables.blur, scratch.projections, scratch.profiles, tables.margin)
 
 
 @kernel
-def back_project(tables: Projection, profiles: Singles, scratch: Scratch, image: Singles) -> None:
-    """Apply the adjoint of `project` to `profiles`, writing a flat image."""
+def back_project(tables: Projection, profiles: Singles, scratch: Scratch, images: Singles) -> None:
+    """Apply the adjoint of `project` to `profiles`, writing flat images."""
     size, width, gathered = tables.size, tables.stride - BLOCK, scratch.gathered
     _apply(tables.blur, profiles, scratch.projections, tables.margin)
-    _apply(tables.gather, scratch.projections, gathered, np.intp(0))  # type: ignore[arg-type]
-    for row in range(size):
-        for column in range(size):
-            along = gathered[np.uintp(row * width + column)]
-            across = gathered[np.uintp((size + column) * width + row)]
-            image[np.uintp(row * size + column)] = along + across
+    for index in range(1 + len(tables.gains)):
+        if index:
+            _amplify(
+                tables.gains[index - 1], scratch.projections, 0.0, scratch.profiles, tables.margin
+            )
+        source = scratch.profiles if index else scratch.projections
+        _apply(tables.gather, source, gathered, np.intp(0))  # type: ignore[arg-type]
+        for row in range(size):
+            for column in range(size):
+                along = gathered[np.uintp(row * width + column)]
+                across = gathered[np.uintp((size + column) * width + row)]
+                images[np.uintp((index * size + row) * size + column)] = along + across

@@ -9,10 +9,11 @@ DIAGONALS = 7  # Two cubic B-splines overlap when they are at most three cells a
 
 
 class Samples(NamedTuple):
-    """Where each point lies on the profiles."""
+    """Where each point lies on the profiles, ``[term, point]``. Its value sums the terms."""
 
     cell: Ints  # The first of its four cells, in order of velocity; −1 if the map cannot reach it.
     fraction: Singles  # How far it lies past the second.
+    strength: Floats  # Of each term.
     slot: Ints  # For each cell, its place in the profiles.
 
 
@@ -25,33 +26,38 @@ def _cubic(fraction: float) -> tuple[float, float, float, float]:
 @kernel
 def sample(samples: Samples, profiles: Singles, values: Floats) -> None:
     """Add the value of the profiles at each point to `values`."""
-    cell, fraction, slot = samples
-    for point in range(cell.size):
-        if cell[point] >= 0:
-            spline = _cubic(fraction[point])
-            for k in range(4):
-                values[point] += spline[k] * profiles[slot[cell[point] + k]]
+    cell, fraction, strength, slot = samples
+    for term in range(strength.size):
+        for point in range(values.size):
+            first = cell[term, point]
+            if first >= 0:
+                spline, value = _cubic(fraction[term, point]), 0.0
+                for k in range(4):
+                    value += spline[k] * profiles[slot[first + k]]
+                values[point] += strength[term] * value
 
 
 @kernel
 def deposit(samples: Samples, values: Floats, profiles: Singles) -> None:
     """Add the adjoint of `sample` to `profiles`."""
-    cell, fraction, slot = samples
-    for point in range(cell.size):
-        if cell[point] >= 0:
-            spline = _cubic(fraction[point])
-            for k in range(4):
-                profiles[slot[cell[point] + k]] += spline[k] * values[point]
+    cell, fraction, strength, slot = samples
+    for term in range(strength.size):
+        for point in range(values.size):
+            first = cell[term, point]
+            if first >= 0:
+                spline, value = _cubic(fraction[term, point]), strength[term] * values[point]
+                for k in range(4):
+                    profiles[slot[first + k]] += spline[k] * value
 
 
 @kernel
 def accumulate_band(samples: Samples, weights: Floats, band: Singles) -> None:
-    """Add Sᵀ W S to ``band[diagonal, slot]``, where S is `sample`."""
-    cell, fraction, slot = samples
-    for point in range(cell.size):
-        if cell[point] >= 0 and weights[point] != 0:
-            spline = _cubic(fraction[point])
+    """Add Sᵀ W S to ``band[diagonal, slot]``, where S is `sample` with one term of strength 1."""
+    cell, fraction, _, slot = samples
+    for point in range(weights.size):
+        if cell[0, point] >= 0 and weights[point] != 0:
+            spline = _cubic(fraction[0, point])
             for j in range(4):
-                row = slot[cell[point] + j]
+                row = slot[cell[0, point] + j]
                 for k in range(4):
                     band[DIAGONALS // 2 + k - j, row] += weights[point] * spline[j] * spline[k]

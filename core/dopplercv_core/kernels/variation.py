@@ -1,8 +1,8 @@
-"""Total variation and its proximal step, on flat images.
+"""The penalty ``first × TV + second × Σ ‖Hessian‖`` and its proximal step, on flat images.
 
-The step is Chambolle's (2004, 2005) projection method on the dual field, with the momentum of Beck
-and Teboulle (2009), which heavy weights need. Images are padded with zeros to a whole number of
-vectors and one more row. The dual fields have one row of zeros in front instead.
+The step is Chambolle's (2004, 2005) projection method on the dual field, with the momentum and the
+treatment of bounds of Beck and Teboulle (2009). Every array is a whole number of vectors long, and
+has a row of zeros before and after it, which stencils read.
 """
 
 import math
@@ -22,83 +22,167 @@ from dopplercv_core.kernels.simd import (
     total,
 )
 
-_DUAL_STEP = 1 / 8  # The reciprocal of ‖∇‖².
+DUAL_FIELDS = 5  # x and y of the gradient; xx, yy and xy of the Hessian.
+
+_GRADIENT_NORM, _HESSIAN_NORM = 8, 64  # Squared, as operators.
+_ROOT_2 = math.sqrt(2)
 
 
 class Variation(NamedTuple):
-    """The penalty on a `size` × `size` image, with a dual field that is kept between steps."""
+    """The penalty on rows of `size` pixels, with a dual field that is kept between steps."""
 
     size: int
     isotropic: bool
+    first: float
+    second: float
     has_right: Singles  # 1 where a pixel has a next column, else 0.
     has_above: Singles
-    dual_x: Singles
-    dual_y: Singles
-    ahead_x: Singles  # The dual field, moved on by its momentum.
-    ahead_y: Singles
+    lowest: Singles  # The bound on each pixel, or empty.
+    stride: int  # From one dual field to the next.
+    dual: Singles
+    ahead: Singles  # The dual field, moved on by its momentum.
 
 
 @routine
-def _norm(isotropic: bool, x: Vector, y: Vector) -> Vector:
-    if isotropic:
-        return sqrt(x * x + y * y)
-    return maximum(x, splat(0.0) - x) + maximum(y, splat(0.0) - y)
+def _slope(
+    has_right: Singles, has_above: Singles, size: int, image: Singles, i: int
+) -> tuple[Vector, Vector]:
+    here = load(image, i)
+    return load(has_right, i) * (load(image, i + 1) - here), load(has_above, i) * (
+        load(image, i + size) - here
+    )
 
 
 @routine
-def _into_ball(isotropic: bool, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+def _bend(
+    has_right: Singles, has_above: Singles, size: int, image: Singles, i: int
+) -> tuple[Vector, Vector, Vector]:
+    here, right, above = load(image, i), load(image, i + 1), load(image, i + size)
+    across, up = load(has_right, i), load(has_above, i)
+    xx = across * load(has_right, i - 1) * (right - here - here + load(image, i - 1))
+    yy = up * load(has_above, i - size) * (above - here - here + load(image, i - size))
+    return xx, yy, splat(_ROOT_2) * across * up * (load(image, i + size + 1) - above - right + here)
+
+
+@routine
+def _advance(dual: Singles, ahead: Singles, at: int, value: Vector, momentum: Vector) -> None:
+    store(ahead, at, value + momentum * (value - load(dual, at)))
+    store(dual, at, value)
+
+
+@routine
+def _ascend_first(
+    penalty: Variation, source: Singles, image: Singles, rate: float, momentum: float
+) -> None:
+    size, isotropic, _, _, has_right, has_above, _, stride, dual, ahead = penalty
     one = splat(1.0)
-    if isotropic:
-        shrink = one / maximum(sqrt(x * x + y * y), one)
-        return x * shrink, y * shrink
-    return minimum(maximum(x, splat(-1.0)), one), minimum(maximum(y, splat(-1.0)), one)
+    for i in range(0, image.size, LANES):
+        dx, dy = _slope(has_right, has_above, size, image, i)
+        x, y = load(source, i) + splat(rate) * dx, load(source, stride + i) + splat(rate) * dy
+        if isotropic:
+            shrink = one / maximum(sqrt(x * x + y * y), one)
+            x, y = x * shrink, y * shrink
+        else:
+            x, y = minimum(maximum(x, splat(-1.0)), one), minimum(maximum(y, splat(-1.0)), one)
+        _advance(dual, ahead, i, x, splat(momentum))
+        _advance(dual, ahead, stride + i, y, splat(momentum))
 
 
 @routine
-def _primal(size: int, noisy: Singles, weight: float, x: Singles, y: Singles, out: Singles) -> None:
-    for i in range(0, size * size, LANES):
-        divergence = load(x, size + i) - load(x, size + i - 1) + load(y, size + i) - load(y, i)
-        store(out, i, load(noisy, i) + splat(weight) * divergence)
+def _ascend_second(
+    penalty: Variation, source: Singles, image: Singles, rate: float, momentum: float
+) -> None:
+    size, _, _, _, has_right, has_above, _, stride, dual, ahead = penalty
+    for i in range(0, image.size, LANES):
+        xx, yy, xy = _bend(has_right, has_above, size, image, i)
+        xx = load(source, 2 * stride + i) + splat(rate) * xx
+        yy = load(source, 3 * stride + i) + splat(rate) * yy
+        xy = load(source, 4 * stride + i) + splat(rate) * xy
+        shrink = splat(1.0) / maximum(sqrt(xx * xx + yy * yy + xy * xy), splat(1.0))
+        _advance(dual, ahead, 2 * stride + i, xx * shrink, splat(momentum))
+        _advance(dual, ahead, 3 * stride + i, yy * shrink, splat(momentum))
+        _advance(dual, ahead, 4 * stride + i, xy * shrink, splat(momentum))
+
+
+@routine
+def bound(lowest: Singles, image: Singles) -> None:
+    """Move an image to the nearest that obeys the bounds, if there are any."""
+    for i in range(0, lowest.size, LANES):
+        store(image, i, maximum(load(image, i), load(lowest, i)))
+
+
+@routine
+def _primal(penalty: Variation, dual: Singles, noisy: Singles, weight: float, out: Singles) -> None:
+    size, stride = penalty.size, penalty.stride
+    first, second = splat(weight * penalty.first), splat(weight * penalty.second)
+    for i in range(0, out.size, LANES):
+        y = stride + i
+        divergence = load(dual, i) - load(dual, i - 1) + load(dual, y) - load(dual, y - size)
+        store(out, i, load(noisy, i) + first * divergence)
+    if penalty.second > 0:
+        for i in range(0, out.size, LANES):
+            xx, yy, xy = 2 * stride + i, 3 * stride + i, 4 * stride + i
+            around = (
+                load(dual, xx - 1)
+                + load(dual, xx + 1)
+                + load(dual, yy - size)
+                + load(dual, yy + size)
+            )
+            twist = (
+                load(dual, xy)
+                - load(dual, xy - 1)
+                - load(dual, xy - size)
+                + load(dual, xy - size - 1)
+            )
+            adjoint = (
+                around - splat(2.0) * (load(dual, xx) + load(dual, yy)) + splat(_ROOT_2) * twist
+            )
+            store(out, i, load(out, i) - second * adjoint)
+    bound(penalty.lowest, out)
 
 
 @routine
 def denoise(penalty: Variation, noisy: Singles, weight: float, steps: int, out: Singles) -> None:
-    """Set `out` to an approximate minimiser of ½ ‖u − noisy‖² + weight × TV(u)."""
-    size, isotropic, has_right, has_above, dual_x, dual_y, ahead_x, ahead_y = penalty
-    rate = splat(_DUAL_STEP / weight)
-    from_x, from_y, t = dual_x, dual_y, 1.0
+    """Set `out` near the minimiser of ½ ‖u − noisy‖² + weight × penalty(u), within bounds."""
+    share = weight * (
+        (penalty.first > 0) + (penalty.second > 0)
+    )  # Two terms each take half a step.
+    source, t = penalty.dual, 1.0
     for _ in range(steps):
-        _primal(size, noisy, weight, from_x, from_y, out)
+        _primal(penalty, source, noisy, weight, out)
         t_next = (1 + math.sqrt(1 + 4 * t * t)) / 2
-        momentum = splat((t - 1) / t_next)
-        for i in range(0, size * size, LANES):
-            here, at = load(out, i), size + i
-            x = load(from_x, at) + rate * load(has_right, i) * (load(out, i + 1) - here)
-            y = load(from_y, at) + rate * load(has_above, i) * (load(out, i + size) - here)
-            x, y = _into_ball(isotropic, x, y)
-            store(ahead_x, at, x + momentum * (x - load(dual_x, at)))
-            store(ahead_y, at, y + momentum * (y - load(dual_y, at)))
-            store(dual_x, at, x)
-            store(dual_y, at, y)
-        from_x, from_y, t = ahead_x, ahead_y, t_next
-    _primal(size, noisy, weight, dual_x, dual_y, out)
+        if penalty.first > 0:
+            _ascend_first(
+                penalty, source, out, 1 / (_GRADIENT_NORM * share * penalty.first), (t - 1) / t_next
+            )
+        if penalty.second > 0:
+            _ascend_second(
+                penalty, source, out, 1 / (_HESSIAN_NORM * share * penalty.second), (t - 1) / t_next
+            )
+        source, t = penalty.ahead, t_next
+    _primal(penalty, penalty.dual, noisy, weight, out)
 
 
 @routine
 def measure(penalty: Variation, image: Singles) -> tuple[float, float]:
-    """Return TV(image), and how far the dual field falls short of attaining it."""
-    size, isotropic, has_right, has_above, dual_x, dual_y, _, _ = penalty
+    """Return the penalty of an image, and how far the dual field falls short of attaining it."""
+    size, isotropic, first, second, has_right, has_above, _, stride, dual, _ = penalty
     value = slack = 0.0
+    zero = splat(0.0)
     run = 32 * LANES  # Single precision is enough for sums this short.
-    for start in range(0, size * size, run):
-        values = slacks = splat(0.0)
-        for i in range(start, min(start + run, size * size), LANES):
-            here = load(image, i)
-            x = load(has_right, i) * (load(image, i + 1) - here)
-            y = load(has_above, i) * (load(image, i + size) - here)
-            norm = _norm(isotropic, x, y)
-            values += norm
-            slacks += norm - x * load(dual_x, size + i) - y * load(dual_y, size + i)
+    for start in range(0, image.size, run):
+        values = slacks = zero
+        for i in range(start, min(start + run, image.size), LANES):
+            x, y = _slope(has_right, has_above, size, image, i)
+            norm = sqrt(x * x + y * y) if isotropic else maximum(x, zero - x) + maximum(y, zero - y)
+            values += splat(first) * norm
+            slacks += splat(first) * (norm - x * load(dual, i) - y * load(dual, stride + i))
+            if second > 0:
+                xx, yy, xy = _bend(has_right, has_above, size, image, i)
+                norm = sqrt(xx * xx + yy * yy + xy * xy)
+                paired = xx * load(dual, 2 * stride + i) + yy * load(dual, 3 * stride + i)
+                values += splat(second) * norm
+                slacks += splat(second) * (norm - paired - xy * load(dual, 4 * stride + i))
         value += total(values)
         slack += total(slacks)
     return value, slack

@@ -33,7 +33,7 @@ class BackProjection:
         grid = (self._edges[1:] + self._edges[:-1]) / 2
         length = 2 ** int(np.ceil(np.log2(2 * grid.size)))
         response = _ramp(length, grid[1] - grid[0], lam)
-        image = np.zeros((axis.size, axis.size))
+        image = np.zeros((1, axis.size, axis.size))
         for points, phase, share in zip(self._spectra, self._phases, self._shares, strict=True):
             task.checkpoint()
             profile = _bin(task.problem.velocity[points], task.problem.flux[points], self._edges)

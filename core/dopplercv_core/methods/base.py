@@ -10,6 +10,7 @@ from dopplercv_core.arrays import Floats
 from dopplercv_core.problem import Problem
 from dopplercv_core.response import Response
 from dopplercv_core.settings import Settings
+from dopplercv_core.variants import Variant
 
 Checkpoint = Callable[[], None]
 """Called every few milliseconds of a fit, which it stops by raising."""
@@ -28,6 +29,7 @@ class Task:
     problem: Problem
     response: Response
     settings: Settings
+    variant: Variant
     weights: Floats
     points: int
     checkpoint: Checkpoint
@@ -49,13 +51,16 @@ class Task:
 
     def batch(self, count: int, extra_views: int = 0) -> int:
         """Return how many of `count` iterations may run between checkpoints."""
-        work = self.response.size**2 * (self.response.views + extra_views)
+        work = self.response.maps * self.response.size**2 * (self.response.views + extra_views)
         return 1 if work > _LARGE else count
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A minimiser, with the value of its objective and the evidence of convergence."""
+    """A minimiser, with the value of its objective and the evidence of convergence.
+
+    `map` is ``[map, vy, vx]``: the mean map, and with modulation the cosine and sine maps.
+    """
 
     map: Floats
     model: Floats

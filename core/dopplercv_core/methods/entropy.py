@@ -53,7 +53,7 @@ class MaximumEntropy:
             iterations += count
             history.append(value)
             converged = has_settled(history, tolerance * (value + floor))
-        image = (point.root**2).reshape(task.response.size, -1)
+        image = (point.root**2).reshape(1, task.response.size, -1)
         model = task.response.forward(image)
         return Fit(image, model, task.objective(model, lam, state[0]), iterations, converged)
 

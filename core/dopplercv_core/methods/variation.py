@@ -1,14 +1,16 @@
 """Total variation, by TwIST or FISTA: the step length, how hard to denoise, and when to stop."""
 
+import math
+
 import numpy as np
 
 from dopplercv_core.arrays import Floats, Singles
 from dopplercv_core.kernels.descent import Images, Step, iterate, relevel
 from dopplercv_core.kernels.misfit import gradient
 from dopplercv_core.kernels.simd import LANES
-from dopplercv_core.kernels.variation import Variation
+from dopplercv_core.kernels.variation import DUAL_FIELDS, Variation
 from dopplercv_core.methods.base import ROUND, Fit, Task, has_settled
-from dopplercv_core.penalty import total_variation
+from dopplercv_core.penalty import Penalty
 from dopplercv_core.projector import zeros
 
 _MIN_INNER = 8
@@ -19,17 +21,15 @@ class TotalVariation:
 
     def __init__(self, task: Task, start: Singles | None) -> None:
         self._task = task
-        size, settings = task.response.size, task.settings
-        padded = LANES * ((size * size + size) // LANES + 2)
-
+        size, settings, mix = task.response.size, task.settings, task.variant.mix
+        self._shape = task.response.maps, size, size
+        # Scaled by the resolution, the second-order term weighs the same on any size of pixel.
+        resolution = task.problem.sigma * (size - 1) / (2 * task.problem.vmax)
+        self._value = Penalty(settings.penalty != "aniso", 1 - mix, mix * resolution)
         self._misfit = task.response.misfit(task.problem.flux, task.weights)
-        self._penalty = Variation(
-            size, settings.penalty == "iso", *(zeros(padded) for _ in range(6))
-        )
-        self._view(self._penalty.has_right)[:, :-1] = 1
-        self._view(self._penalty.has_above)[:-1] = 1
-        self._images = Images(*(zeros(padded) for _ in Images._fields))
-        self._view(self._images.ones)[:] = 1
+        self._penalty = self._variation(settings.positive)
+        self._images = Images(*(self._blank() for _ in Images._fields))
+        self._view(self._images.ones)[0] = not settings.positive
         self._length = 1 / self._curvature()
         self._inner = _MIN_INNER
         # A map from another unit comes without its dual field, and is slow to get moving.
@@ -93,22 +93,35 @@ class TotalVariation:
         probe, response = images.trial, images.trial_slope
         self._view(response)[:] = np.add.outer(ramp + ramp**2, 0.7 * ramp + 0.6 * ramp**2)
         norm = _norm(response)
-        for _ in range(10):
+        for _ in range(10 * self._task.response.maps):
             self._task.checkpoint()
             probe[:] = response / norm
             gradient(unforced, probe, response)
             relevel(images, probe, response)
             # Data that fix only the constant leave no curvature at all.
-            norm = max(_norm(response), 1e-3 * float(images.level.max()))
+            norm = max(_norm(response), 1e-3 * float(images.level.max()), 1e-30)
         return 1.05 * norm  # Power iteration approaches from below.
 
     def _objective(self, lam: float) -> float:
-        penalty = total_variation(self._view(self._images.current), self._task.settings.penalty)
-        return self._task.objective(self._model, lam, penalty)
+        return self._task.objective(self._model, lam, self._value(self._view(self._images.current)))
+
+    def _variation(self, positive: bool) -> Variation:
+        has_right, has_above, lowest = self._blank(), self._blank(), self._blank()
+        self._view(has_right)[:, :, :-1] = self._view(has_above)[:, :-1] = 1
+        self._view(lowest)[1:] = -np.inf  # The cosine and sine maps have either sign.
+        size, value = self._shape[-1], self._value
+        stride = lowest.size + 16 * (size // 16 + 2)
+        duals = (
+            zeros((DUAL_FIELDS if value.second else 2) * stride, size + LANES) for _ in range(2)
+        )
+        masks = has_right, has_above, lowest if positive else lowest[:0]
+        return Variation(size, value.isotropic, value.first, value.second, *masks, stride, *duals)
+
+    def _blank(self) -> Singles:
+        return zeros(LANES * math.ceil(math.prod(self._shape) / LANES), self._shape[-1] + LANES)
 
     def _view(self, padded: Singles) -> Singles:
-        size = self._task.response.size
-        return padded[: size * size].reshape(size, size)
+        return padded[: math.prod(self._shape)].reshape(self._shape)
 
 
 def _norm(vector: Singles) -> float:

@@ -38,6 +38,7 @@ class Trail(_message.Message):
     MASK_FIELD_NUMBER: _builtins.int
     SIGMA_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    REST_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The object or file, for titles and messages. It is cut at 1,000 characters."""
     velocity: _builtins.bytes
@@ -56,6 +57,8 @@ class Trail(_message.Message):
     """bool: true for points to leave out. May be empty."""
     sigma: _builtins.float
     """Standard deviation of the instrumental Gaussian, where the source states it."""
+    rest: _builtins.float
+    """The wavelength in angstroms that the velocities refer to, where it is known."""
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was assumed or left out in making the trail, in words."""
@@ -73,13 +76,19 @@ class Trail(_message.Message):
         mask: _builtins.bytes = ...,
         sigma: _builtins.float | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        rest: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_sigma", b"_sigma", "sigma", b"sigma"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rest", b"_rest", "_sigma", b"_sigma", "rest", b"rest", "sigma", b"sigma"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sigma", b"_sigma", "error", b"error", "exposure", b"exposure", "flux", b"flux", "mask", b"mask", "name", b"name", "notes", b"notes", "phase", b"phase", "sigma", b"sigma", "spectrum", b"spectrum", "velocity", b"velocity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rest", b"_rest", "_sigma", b"_sigma", "error", b"error", "exposure", b"exposure", "flux", b"flux", "mask", b"mask", "name", b"name", "notes", b"notes", "phase", b"phase", "rest", b"rest", "sigma", b"sigma", "spectrum", b"spectrum", "velocity", b"velocity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rest: _TypeAlias = _typing.Literal["rest"]  # noqa: Y015
+    _WhichOneofArgType__rest: _TypeAlias = _typing.Literal["_rest", b"_rest"]  # noqa: Y015
     _WhichOneofReturnType__sigma: _TypeAlias = _typing.Literal["sigma"]  # noqa: Y015
     _WhichOneofArgType__sigma: _TypeAlias = _typing.Literal["_sigma", b"_sigma"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rest) -> _WhichOneofReturnType__rest | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sigma) -> _WhichOneofReturnType__sigma | None: ...
 
 Global___Trail: _TypeAlias = Trail  # noqa: Y015
@@ -109,6 +118,32 @@ class Range(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Range: _TypeAlias = Range  # noqa: Y015
+
+@_typing.final
+class Line(_message.Message):
+    """A line that is blended with the main one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLACE_FIELD_NUMBER: _builtins.int
+    STRENGTH_FIELD_NUMBER: _builtins.int
+    place: _builtins.float
+    """Its wavelength or its velocity, as the field that holds it says."""
+    strength: _builtins.float
+    """Relative to the main line."""
+    def __init__(
+        self,
+        *,
+        place: _builtins.float = ...,
+        strength: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["place", b"place", "strength", b"strength"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Line: _TypeAlias = Line  # noqa: Y015
 
 @_typing.final
 class LogGrid(_message.Message):
@@ -171,6 +206,15 @@ class Settings(_message.Message):
     BLUR_FIELD_NUMBER: _builtins.int
     CHI2_FIELD_NUMBER: _builtins.int
     FILL_CORE_FIELD_NUMBER: _builtins.int
+    FIND_GAMMA_FIELD_NUMBER: _builtins.int
+    MIX_FIELD_NUMBER: _builtins.int
+    POSITIVE_FIELD_NUMBER: _builtins.int
+    MODULATION_FIELD_NUMBER: _builtins.int
+    SMEAR_FIELD_NUMBER: _builtins.int
+    EXPOSURE_FIELD_NUMBER: _builtins.int
+    BLEND_FIELD_NUMBER: _builtins.int
+    BLEND_VELOCITY_FIELD_NUMBER: _builtins.int
+    BOOTSTRAP_FIELD_NUMBER: _builtins.int
     sigma: _builtins.float
     """Standard deviation of the instrumental Gaussian."""
     fwhm: _builtins.float
@@ -192,7 +236,7 @@ class Settings(_message.Message):
     rule: _builtins.str
     """"1se" or "min"."""
     penalty: _builtins.str
-    """"iso" or "aniso"."""
+    """"iso", "aniso", "smooth" or "auto"."""
     solver: _builtins.str
     """"twist" or "fista"."""
     alpha: _builtins.float
@@ -209,6 +253,20 @@ class Settings(_message.Message):
     """Standard deviation of the blur that makes mem's default image, or of fbp's window."""
     chi2: _builtins.float
     """The reduced chi-squared that chooses the weight, without cross-validation."""
+    find_gamma: _builtins.bool
+    """Find the systemic velocity from the data, in place of gamma."""
+    mix: _builtins.float
+    """Share of the second-order term in the smooth penalty."""
+    positive: _builtins.bool
+    """Allow no negative pixel."""
+    modulation: _builtins.bool
+    """Also fit cosine and sine maps."""
+    smear: _builtins.bool
+    """Integrate the model over each exposure."""
+    exposure: _builtins.float
+    """The length of the exposures, in place of the trail's."""
+    bootstrap: _builtins.int
+    """The number of resamples of the spectra to refit."""
     @_builtins.property
     def mask_velocity(self) -> _containers.RepeatedCompositeFieldContainer[Global___Range]:
         """Ranges of v - gamma to leave out."""
@@ -224,6 +282,14 @@ class Settings(_message.Message):
     @_builtins.property
     def fill_core(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Empty, or the peak and standard deviation of a Gaussian to add at v = gamma."""
+
+    @_builtins.property
+    def blend(self) -> _containers.RepeatedCompositeFieldContainer[Global___Line]:
+        """Other lines that share the map, by wavelength in angstroms."""
+
+    @_builtins.property
+    def blend_velocity(self) -> _containers.RepeatedCompositeFieldContainer[Global___Line]:
+        """The same, by velocity from the main line."""
 
     def __init__(
         self,
@@ -251,10 +317,19 @@ class Settings(_message.Message):
         blur: _builtins.float | None = ...,
         chi2: _builtins.float | None = ...,
         fill_core: _abc.Iterable[_builtins.float] | None = ...,
+        find_gamma: _builtins.bool | None = ...,
+        mix: _builtins.float | None = ...,
+        positive: _builtins.bool | None = ...,
+        modulation: _builtins.bool | None = ...,
+        smear: _builtins.bool | None = ...,
+        exposure: _builtins.float | None = ...,
+        blend: _abc.Iterable[Global___Line] | None = ...,
+        blend_velocity: _abc.Iterable[Global___Line] | None = ...,
+        bootstrap: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_chi2", b"_chi2", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blur", b"blur", "chi2", b"chi2", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_penalty", b"_penalty", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blur", b"blur", "bootstrap", b"bootstrap", "chi2", b"chi2", "exposure", b"exposure", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "penalty", b"penalty", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_chi2", b"_chi2", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_penalty", b"_penalty", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blur", b"blur", "chi2", b"chi2", "fill_core", b"fill_core", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "penalty", b"penalty", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_penalty", b"_penalty", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "beta", b"beta", "blend", b"blend", "blend_velocity", b"blend_velocity", "blur", b"blur", "bootstrap", b"bootstrap", "chi2", b"chi2", "exposure", b"exposure", "fill_core", b"fill_core", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "penalty", b"penalty", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
     _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
@@ -262,8 +337,14 @@ class Settings(_message.Message):
     _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
     _WhichOneofReturnType__blur: _TypeAlias = _typing.Literal["blur"]  # noqa: Y015
     _WhichOneofArgType__blur: _TypeAlias = _typing.Literal["_blur", b"_blur"]  # noqa: Y015
+    _WhichOneofReturnType__bootstrap: _TypeAlias = _typing.Literal["bootstrap"]  # noqa: Y015
+    _WhichOneofArgType__bootstrap: _TypeAlias = _typing.Literal["_bootstrap", b"_bootstrap"]  # noqa: Y015
     _WhichOneofReturnType__chi2: _TypeAlias = _typing.Literal["chi2"]  # noqa: Y015
     _WhichOneofArgType__chi2: _TypeAlias = _typing.Literal["_chi2", b"_chi2"]  # noqa: Y015
+    _WhichOneofReturnType__exposure: _TypeAlias = _typing.Literal["exposure"]  # noqa: Y015
+    _WhichOneofArgType__exposure: _TypeAlias = _typing.Literal["_exposure", b"_exposure"]  # noqa: Y015
+    _WhichOneofReturnType__find_gamma: _TypeAlias = _typing.Literal["find_gamma"]  # noqa: Y015
+    _WhichOneofArgType__find_gamma: _TypeAlias = _typing.Literal["_find_gamma", b"_find_gamma"]  # noqa: Y015
     _WhichOneofReturnType__folds: _TypeAlias = _typing.Literal["folds"]  # noqa: Y015
     _WhichOneofArgType__folds: _TypeAlias = _typing.Literal["_folds", b"_folds"]  # noqa: Y015
     _WhichOneofReturnType__fwhm: _TypeAlias = _typing.Literal["fwhm"]  # noqa: Y015
@@ -276,8 +357,14 @@ class Settings(_message.Message):
     _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
     _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
     _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
+    _WhichOneofReturnType__mix: _TypeAlias = _typing.Literal["mix"]  # noqa: Y015
+    _WhichOneofArgType__mix: _TypeAlias = _typing.Literal["_mix", b"_mix"]  # noqa: Y015
+    _WhichOneofReturnType__modulation: _TypeAlias = _typing.Literal["modulation"]  # noqa: Y015
+    _WhichOneofArgType__modulation: _TypeAlias = _typing.Literal["_modulation", b"_modulation"]  # noqa: Y015
     _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__positive: _TypeAlias = _typing.Literal["positive"]  # noqa: Y015
+    _WhichOneofArgType__positive: _TypeAlias = _typing.Literal["_positive", b"_positive"]  # noqa: Y015
     _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
     _WhichOneofArgType__rule: _TypeAlias = _typing.Literal["_rule", b"_rule"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
@@ -286,6 +373,8 @@ class Settings(_message.Message):
     _WhichOneofArgType__sigma: _TypeAlias = _typing.Literal["_sigma", b"_sigma"]  # noqa: Y015
     _WhichOneofReturnType__size: _TypeAlias = _typing.Literal["size"]  # noqa: Y015
     _WhichOneofArgType__size: _TypeAlias = _typing.Literal["_size", b"_size"]  # noqa: Y015
+    _WhichOneofReturnType__smear: _TypeAlias = _typing.Literal["smear"]  # noqa: Y015
+    _WhichOneofArgType__smear: _TypeAlias = _typing.Literal["_smear", b"_smear"]  # noqa: Y015
     _WhichOneofReturnType__solver: _TypeAlias = _typing.Literal["solver"]  # noqa: Y015
     _WhichOneofArgType__solver: _TypeAlias = _typing.Literal["_solver", b"_solver"]  # noqa: Y015
     _WhichOneofReturnType__split: _TypeAlias = _typing.Literal["split"]  # noqa: Y015
@@ -301,7 +390,13 @@ class Settings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__blur) -> _WhichOneofReturnType__blur | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bootstrap) -> _WhichOneofReturnType__bootstrap | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__chi2) -> _WhichOneofReturnType__chi2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__exposure) -> _WhichOneofReturnType__exposure | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__find_gamma) -> _WhichOneofReturnType__find_gamma | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__folds) -> _WhichOneofReturnType__folds | None: ...
     @_typing.overload
@@ -315,7 +410,13 @@ class Settings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mix) -> _WhichOneofReturnType__mix | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modulation) -> _WhichOneofReturnType__modulation | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__positive) -> _WhichOneofReturnType__positive | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rule) -> _WhichOneofReturnType__rule | None: ...
     @_typing.overload
@@ -324,6 +425,8 @@ class Settings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sigma) -> _WhichOneofReturnType__sigma | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__size) -> _WhichOneofReturnType__size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__smear) -> _WhichOneofReturnType__smear | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__solver) -> _WhichOneofReturnType__solver | None: ...
     @_typing.overload
@@ -370,6 +473,52 @@ class CrossValidation(_message.Message):
 Global___CrossValidation: _TypeAlias = CrossValidation  # noqa: Y015
 
 @_typing.final
+class Candidate(_message.Message):
+    """A model that was cross-validated, at the weight of its least error."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MIX_FIELD_NUMBER: _builtins.int
+    MODULATION_FIELD_NUMBER: _builtins.int
+    LAM_FIELD_NUMBER: _builtins.int
+    MSE_FIELD_NUMBER: _builtins.int
+    SE_FIELD_NUMBER: _builtins.int
+    EXCESS_FIELD_NUMBER: _builtins.int
+    EXCESS_SE_FIELD_NUMBER: _builtins.int
+    mix: _builtins.float
+    """Share of the second-order term in the penalty."""
+    modulation: _builtins.bool
+    """Whether it has cosine and sine maps."""
+    lam: _builtins.float
+    """The weight."""
+    mse: _builtins.float
+    """The held-out error."""
+    se: _builtins.float
+    """Its standard error."""
+    excess: _builtins.float
+    """The held-out error less that of the model in use."""
+    excess_se: _builtins.float
+    """The standard error of that difference."""
+    def __init__(
+        self,
+        *,
+        mix: _builtins.float = ...,
+        modulation: _builtins.bool = ...,
+        lam: _builtins.float = ...,
+        mse: _builtins.float = ...,
+        se: _builtins.float = ...,
+        excess: _builtins.float = ...,
+        excess_se: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["excess", b"excess", "excess_se", b"excess_se", "lam", b"lam", "mix", b"mix", "modulation", b"modulation", "mse", b"mse", "se", b"se"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Candidate: _TypeAlias = Candidate  # noqa: Y015
+
+@_typing.final
 class Result(_message.Message):
     """A Doppler map and how it was reached."""
 
@@ -386,6 +535,11 @@ class Result(_message.Message):
     ITERATIONS_FIELD_NUMBER: _builtins.int
     CONVERGED_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    COS_FIELD_NUMBER: _builtins.int
+    SIN_FIELD_NUMBER: _builtins.int
+    RESAMPLES_FIELD_NUMBER: _builtins.int
+    CANDIDATES_FIELD_NUMBER: _builtins.int
+    GAMMA_ERROR_FIELD_NUMBER: _builtins.int
     map: _builtins.bytes
     """float64 [vy, vx]: the map."""
     lam: _builtins.float
@@ -400,6 +554,14 @@ class Result(_message.Message):
     """Iterations of the final fit."""
     converged: _builtins.bool
     """Whether the final fit converged."""
+    cos: _builtins.bytes
+    """float64 [vy, vx]: the cosine map, or empty without modulation."""
+    sin: _builtins.bytes
+    """float64 [vy, vx]: the sine map, or empty without modulation."""
+    resamples: _builtins.bytes
+    """float64 [resample, vy, vx]: the maps of the bootstrap, or empty."""
+    gamma_error: _builtins.float
+    """The standard error of settings.gamma, if that was found from the data."""
     @_builtins.property
     def trail(self) -> Global___Trail:
         """The data."""
@@ -416,6 +578,10 @@ class Result(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Reasons to doubt the map, in words."""
 
+    @_builtins.property
+    def candidates(self) -> _containers.RepeatedCompositeFieldContainer[Global___Candidate]:
+        """The models that were compared, if there were several."""
+
     def __init__(
         self,
         *,
@@ -430,11 +596,18 @@ class Result(_message.Message):
         iterations: _builtins.int = ...,
         converged: _builtins.bool = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        cos: _builtins.bytes = ...,
+        sin: _builtins.bytes = ...,
+        resamples: _builtins.bytes = ...,
+        candidates: _abc.Iterable[Global___Candidate] | None = ...,
+        gamma_error: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cv", b"cv", "settings", b"settings", "trail", b"trail"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error", "cv", b"cv", "gamma_error", b"gamma_error", "settings", b"settings", "trail", b"trail"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["converged", b"converged", "cv", b"cv", "iterations", b"iterations", "lam", b"lam", "map", b"map", "model", b"model", "objective", b"objective", "settings", b"settings", "trail", b"trail", "used", b"used", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error", "candidates", b"candidates", "converged", b"converged", "cos", b"cos", "cv", b"cv", "gamma_error", b"gamma_error", "iterations", b"iterations", "lam", b"lam", "map", b"map", "model", b"model", "objective", b"objective", "resamples", b"resamples", "settings", b"settings", "sin", b"sin", "trail", b"trail", "used", b"used", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__gamma_error: _TypeAlias = _typing.Literal["gamma_error"]  # noqa: Y015
+    _WhichOneofArgType__gamma_error: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gamma_error) -> _WhichOneofReturnType__gamma_error | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015

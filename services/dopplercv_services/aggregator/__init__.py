@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from dopplercv_core.fitting import refit
+from dopplercv_core.arrays import Singles
+from dopplercv_core.fitting import Outcome, refit
 from dopplercv_core.methods.base import Checkpoint
 from dopplercv_core.plan import Plan, Scores, schedule
 from dopplercv_core.problem import Problem
@@ -14,11 +15,19 @@ from dopplercv_services.actor import Actor, Order, Reply
 class Aggregator(Actor):
     """Computes E(λ) with its standard errors, applies the rule, and refits."""
 
-    def run(self, order: Order, plan: Plan, scores: Mapping[str, Scores]) -> Reply[bytes]:
-        """Return the serialised Result of a job whose units have all finished."""
+    def run(
+        self, order: Order, plan: Plan, scores: Mapping[str, Scores], resampled: list[Singles]
+    ) -> Reply[bytes]:
+        """Return the serialised Result of a job, from its units' scores and its resamples' maps."""
 
         def aggregate(problem: Problem, response: Response, checkpoint: Checkpoint) -> bytes:
-            result = refit(problem, response, schedule(plan, scores).cv, checkpoint)
+            state = schedule(plan, scores)
+            assert state.choice is not None
+            outcomes = [
+                Outcome(scores[u.key], maps)
+                for u, maps in zip(state.resamples, resampled, strict=True)
+            ]
+            result = refit(problem, response, state.choice, outcomes, checkpoint)
             return result_to_message(result).SerializeToString()
 
         return self._serve(order, aggregate)

@@ -10,7 +10,7 @@ import ray
 from dopplercv_core.errors import DopplerError
 from dopplercv_core.fitting import Outcome
 from dopplercv_core.plan import Plan, Scores, Unit, make_plan, schedule
-from dopplercv_core.problem import prepare
+from dopplercv_core.problem import Systemic, prepare
 from dopplercv_core.progress import Progress
 from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2
@@ -56,8 +56,13 @@ class Execution:
 
     async def run(self) -> bytes:
         """Carry the job through to its serialised Result, or raise the cause of its failure."""
-        order, plan = await asyncio.to_thread(self._load)
+        order, plan = await asyncio.to_thread(self._load, None)
         log.info("job=%s running, with %d units stored", self.record.id, len(self._scores))
+        if order.settings.gamma == "auto":
+            # It is not stored: a restart finds the same value again, and so the same units.
+            await self._advance(Progress("finding gamma", 0, 0))
+            found = await self._call(self._workforce.workers, "find_gamma", order)
+            order, plan = await asyncio.to_thread(self._load, found.value)
         while (state := schedule(plan, self._scores)).pending:
             await self._advance(state.progress)
             try:
@@ -67,18 +72,27 @@ class Execution:
             except ExceptionGroup as failures:
                 raise failures.exceptions[0] from None
         await self._advance(state.progress)
-        reply = await self._call(self._workforce.aggregators, order, plan, self._scores)
+        resampled = [
+            await asyncio.to_thread(self._store.maps, order.job, u.key) for u in state.resamples
+        ]
+        reply = await self._call(
+            self._workforce.aggregators, "run", order, plan, self._scores, resampled
+        )
         self._monitor.fits.inc()
         return bytes(reply.value)
 
-    def _load(self) -> tuple[Order, Plan]:
+    def _load(self, systemic: Systemic | None) -> tuple[Order, Plan]:
         with storing():
             content = self._store.trail_path(self.record).read_bytes()
         settings = settings_from_message(parse(tomography_pb2.Settings, self.record.settings))
-        problem = prepare(trail_from_message(parse(tomography_pb2.Trail, content)), settings)
+        problem = prepare(
+            trail_from_message(parse(tomography_pb2.Trail, content)), settings, systemic
+        )
         self._scores, self.seconds = self._store.units(self.record.id)
         trail = content if len(content) < _INLINE_BYTES else ray.put(content)
-        return Order(self.record.id, problem.response_key, settings, trail), make_plan(problem)
+        return Order(self.record.id, problem.response_key, settings, trail, systemic), make_plan(
+            problem
+        )
 
     async def _advance(self, progress: Progress) -> None:
         await asyncio.to_thread(self._store.advance, self.record.id, progress)
@@ -88,7 +102,7 @@ class Execution:
         start = None
         if unit.after is not None:
             start = await asyncio.to_thread(self._store.maps, order.job, unit.after)
-        reply: Reply[Outcome] = await self._call(self._workforce.workers, order, unit, start)
+        reply: Reply[Outcome] = await self._call(self._workforce.workers, "run", order, unit, start)
         # A drain may cancel this task, and the unit should be kept all the same.
         keep = (order.job, unit.key, unit.fits, reply.seconds, reply.value)
         await asyncio.shield(asyncio.to_thread(self._store.add_unit, *keep))
@@ -97,11 +111,11 @@ class Execution:
         self._monitor.fits.inc(unit.fits)
         self._changed(order.job)
 
-    async def _call(self, pool: Pool, order: Order, *arguments: object) -> Reply[Any]:
+    async def _call(self, pool: Pool, method: str, order: Order, *arguments: object) -> Reply[Any]:
         async def work(member: Member) -> Reply[Any]:
             try:
                 async with asyncio.timeout(self._allowance - self.seconds):
-                    return await member.run(order, *arguments)
+                    return await member.run(method, order, *arguments)
             except TimeoutError as error:
                 if isinstance(error, ray.exceptions.RayError):
                     raise

@@ -31,9 +31,9 @@ class Member:
     running: Any = None  # A call that was abandoned before it returned.
     suspect: bool = False
 
-    async def run(self, order: Order, *arguments: object) -> Reply[Any]:
+    async def run(self, method: str, order: Order, *arguments: object) -> Reply[Any]:
         """Call the actor."""
-        self.running = self.handle.run.remote(order, *arguments)
+        self.running = getattr(self.handle, method).remote(order, *arguments)
         try:
             reply: Reply[Any] = await self.running
         except Exception as error:

@@ -10,7 +10,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from dopplercv_core.errors import DopplerError
+from dopplercv_core.errors import DopplerError, InputError
 from dopplercv_services.actor import Reply
 from dopplercv_services.aggregator import Aggregator
 from dopplercv_services.coordinator.cluster import Cluster
@@ -34,7 +34,8 @@ class Workforce:
         self._config, self._cluster, self._monitor = config, cluster, monitor
         self._turn = itertools.count()
         self._worker_class: Any = ray.remote(num_cpus=1)(Worker)
-        self._aggregator_class: Any = ray.remote(num_cpus=0)(Aggregator)
+        # Ray places an actor that asks for nothing at random, whatever node it prefers.
+        self._aggregator_class: Any = ray.remote(num_cpus=0, memory=1)(Aggregator)
         self.workers = Pool("worker", self._new_worker, self._most_workers, cluster.condemn)
         self.aggregators = Pool(
             "aggregator", self._new_aggregator, lambda: self.size + 2, cluster.condemn
@@ -77,6 +78,8 @@ class Workforce:
                     reply = await work(member)
                 break
             except ray.exceptions.RayError as error:
+                if isinstance(refusal := getattr(error, "cause", None), InputError):
+                    raise InputError(str(refusal)) from None  # It would only be refused again.
                 cause = last_line(error)
                 log.warning("job=%s %s failed, attempt %d: %s", job, pool.role, attempt, cause)
                 if attempt == ATTEMPTS:

@@ -3,6 +3,8 @@
 from dopplercv_core.arrays import Singles
 from dopplercv_core.fitting import Outcome, run_unit
 from dopplercv_core.plan import Unit
+from dopplercv_core.problem import Systemic
+from dopplercv_core.systemic import find_gamma
 from dopplercv_services.actor import Actor, Order, Reply
 
 
@@ -14,3 +16,7 @@ class Worker(Actor):
         return self._serve(
             order, lambda problem, response, check: run_unit(problem, response, unit, start, check)
         )
+
+    def find_gamma(self, order: Order) -> Reply[Systemic]:
+        """Find the systemic velocity, on which the rest of the job depends."""
+        return self._serve(order, lambda problem, _, check: find_gamma(problem, check))

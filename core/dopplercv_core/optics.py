@@ -1,0 +1,76 @@
+"""What stands between a map and a spectrum, besides the instrument: long exposures and blends."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+from dopplercv_core.limits import SPEED_OF_LIGHT
+from dopplercv_core.settings import Settings
+from dopplercv_core.trail import Trail
+
+Lines = tuple[tuple[float, float], ...]
+ONE_LINE: Lines = ((0.0, 1.0),)
+
+_MOST_SUBEXPOSURES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """A spectrum is the sum of some lines, each seen at some phases.
+
+    Attributes
+    ----------
+    phases
+        ``[sub-exposure, spectrum]``.
+    shares
+        Of each sub-exposure; they sum to 1.
+    lines
+        The velocity of each line's rest wavelength on the trail's scale, and its strength.
+    """
+
+    phases: Floats
+    shares: tuple[float, ...] = (1.0,)
+    lines: Lines = ONE_LINE
+
+    @property
+    def views(self) -> int:
+        """The number of projections."""
+        return self.phases.size
+
+
+def lines_of(trail: Trail, settings: Settings) -> Lines:
+    """Return the trail's own line, and those that are blended with it."""
+    lines = [*ONE_LINE, *settings.blend_velocity]
+    for wavelength, strength in settings.blend:
+        if trail.rest is None:
+            raise InputError(
+                "blend needs spectra in wavelength; for a velocity table, give blend-velocity"
+            )
+        lines.append((SPEED_OF_LIGHT * (wavelength / trail.rest - 1), strength))
+    return tuple(lines)
+
+
+def optics_of(trail: Trail, settings: Settings, lines: Lines, reach: float) -> Optics:
+    """Return the optics. `reach` is the radius of the map over the instrument's σ."""
+    if not settings.smear:
+        return Optics(trail.phases[np.newaxis], lines=lines)
+    lengths = np.zeros(trail.phases.size)
+    if settings.exposure is not None:
+        lengths[:] = settings.exposure
+    elif trail.exposure is not None:
+        lengths[trail.spectrum] = trail.exposure
+    if not lengths.any():
+        raise InputError(
+            "smear needs the length of the exposures, and the data have none: give exposure"
+        )
+    # Gauss-Legendre nodes this dense follow the path of the fastest pixel to about 1% of its peak.
+    count = math.ceil(0.8 * 2 * np.pi * lengths.max() * reach) + 1
+    if count > _MOST_SUBEXPOSURES:
+        raise InputError(
+            f"exposures of {lengths.max():.3g} cycle smear the map over too many sigma; lower vmax"
+        )
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return Optics(trail.phases + np.outer(nodes / 2, lengths), tuple((weights / 2).tolist()), lines)

@@ -1,0 +1,81 @@
+"""Features of a map against its axisymmetric part, with errors from bootstrap resamples."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
+
+
+class Estimate(NamedTuple):
+    """A value, and the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Spot:
+    """What lies within a circle of a map.
+
+    Attributes
+    ----------
+    vx, vy
+        The centroid of what stands above the axisymmetric part, in km/s.
+    flux
+        The sum of the pixels.
+    excess
+        That sum, less the axisymmetric part's. The spot is real if `excess.low` is above 0.
+    """
+
+    vx: Estimate
+    vy: Estimate
+    flux: Estimate
+    excess: Estimate
+
+
+def asymmetry(maps: Floats, axis: Floats) -> Floats:
+    """Return maps ``[map, vy, vx]`` less their medians in rings.
+
+    A disc is centred on the primary, at (0, −K1), so the rings are centred where on the vy
+    axis they describe the first map best.
+    """
+    centres = np.linspace(-0.3, 0.3, 49) * axis[-1]
+    best = min(centres, key=lambda vy: float(np.abs(_less_rings(maps[:1], axis, vy)).sum()))
+    return _less_rings(maps, axis, best)
+
+
+def measure_spot(
+    maps: Floats, excesses: Floats, axis: Floats, circle: tuple[float, float, float], level: float
+) -> Spot:
+    """Measure the first map; the scatter of the others, its resamples, gives normal intervals."""
+    vx, vy = np.meshgrid(axis, axis)
+    inside = np.hypot(vx - circle[0], vy - circle[1]) <= circle[2]
+    if not inside.any():
+        raise InputError("the circle holds no pixel of the map")
+    above = np.maximum(excesses[:, inside], 0)
+    above[~above.any(axis=1)] = 1  # With nothing above, the centroid is the circle's centre.
+    measures = (
+        *(np.sum(above * v[inside], axis=1) / above.sum(axis=1) for v in (vx, vy)),
+        maps[:, inside].sum(axis=1),
+        excesses[:, inside].sum(axis=1),
+    )
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    pairs = ((float(values[0]), z * float(values[1:].std(ddof=1))) for values in measures)
+    return Spot(*(Estimate(value, value - half, value + half) for value, half in pairs))
+
+
+def _less_rings(maps: Floats, axis: Floats, centre: float) -> Floats:
+    radius = np.hypot(*np.meshgrid(axis, axis - centre)).ravel() / (axis[1] - axis[0])
+    order = np.argsort(radius)
+    rings = np.split(order, np.flatnonzero(np.diff(np.floor(radius[order]))) + 1)
+    flat = maps.reshape(len(maps), -1)
+    medians = np.array([np.median(flat[:, ring], axis=1) for ring in rings]).T
+    radii = [radius[ring].mean() for ring in rings]
+    return np.asarray(
+        (flat - [np.interp(radius, radii, row) for row in medians]).reshape(maps.shape)
+    )

@@ -1,0 +1,78 @@
+"""The models that cross-validation chooses between, besides their weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dopplercv_core.crossvalidation import CrossValidation
+from dopplercv_core.settings import Settings
+
+_MIXES = (0.0, 0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The share of the second-order term in the penalty, and whether the map is modulated."""
+
+    mix: float = 0.0
+    modulation: bool = False
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model that was cross-validated, at the weight of its least error.
+
+    `excess` is its E less that of the model in use. Both saw the same folds, so `excess_se`, which
+    comes from the folds' differences, is much smaller than `se`.
+    """
+
+    mix: float
+    modulation: bool
+    lam: float
+    mse: float
+    se: float
+    excess: float
+    excess_se: float
+
+
+def variants_of(settings: Settings) -> tuple[Variant, ...]:
+    """Return the variants to fit. Modulation is tried against its absence, if there are folds."""
+    mixes = _MIXES if settings.penalty == "auto" else (settings.mix or 0.0,)
+    both = settings.modulation and settings.cross_validated
+    modulations = (True, False) if both else (settings.modulation,)
+    return tuple(Variant(mix, modulation) for modulation in modulations for mix in mixes)
+
+
+def best_variant(curves: Mapping[Variant, CrossValidation], modulation: bool) -> Variant:
+    """Return the variant with the least error, among those with or without modulation."""
+    return min((v for v in curves if v.modulation == modulation), key=lambda v: curves[v].mse.min())
+
+
+def candidates(curves: Mapping[Variant, CrossValidation], chosen: Variant) -> tuple[Candidate, ...]:
+    """Return how the variants compare, if there is more than one."""
+    if len(curves) < 2:
+        return ()
+    least = {variant: cv.fold_mse[cv.index("min")] for variant, cv in curves.items()}
+    root = np.sqrt(least[chosen].size)
+    return tuple(
+        Candidate(
+            variant.mix,
+            variant.modulation,
+            curves[variant].lambda_min,
+            *(
+                float(x)
+                for part in (errors, errors - least[chosen])
+                for x in (part.mean(), part.std(ddof=1) / root)
+            ),
+        )
+        for variant, errors in least.items()
+    )
+
+
+def modulation_gain(compared: tuple[Candidate, ...]) -> tuple[float, float] | None:
+    """Return by how much modulation lowers E, with its standard error, if that was tested."""
+    if len({candidate.modulation for candidate in compared}) < 2:
+        return None
+    steady = min((c for c in compared if not c.modulation), key=lambda c: c.mse)
+    return steady.excess, steady.excess_se
