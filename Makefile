@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench paper protos
+.PHONY: demo test lint bench paper extensions protos
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -25,6 +25,9 @@ bench: $(VENV)/.tools
 
 paper: $(VENV)/.product
 	$(BIN)/python -m experiments.paper
+
+extensions: $(VENV)/.product
+	$(BIN)/python -m experiments.extensions
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

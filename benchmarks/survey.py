@@ -1,12 +1,12 @@
 """A survey of small targets in process and through the service, and a long queue."""
 
 import argparse
+import os
 import tempfile
 import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import psutil
 
@@ -14,7 +14,9 @@ import dopplercv as dcv
 from benchmarks.harness import seconds, show
 from benchmarks.service import ENDLESS, slowest_percent
 from dopplercv.textfiles import write_table
-from dopplercv_core import threads
+from dopplercv_core.plan import make_plan, schedule
+from dopplercv_core.problem import prepare
+from dopplercv_core.settings import Settings
 from dopplercv_protos.v1 import jobs_pb2
 
 SCENES = ("disc-spot", "smooth-disc", "spots", "spiral")
@@ -57,17 +59,9 @@ def cpu_seconds(process: psutil.Process) -> float:
     return sum(process.cpu_times()[:2])
 
 
-def units_of_a_target(sample: int = 20) -> float:
-    """Count the units of some targets, with the final fit as one. They are the same anywhere."""
-    with mock.patch.object(threads, "run_unit", wraps=threads.run_unit) as run_unit:
-        for number in range(sample):
-            dcv.reconstruct(target(number), size=SIZE)
-    return 1 + len(run_unit.call_args_list) / sample
-
-
 def throughput(folder: Path, count: int) -> None:
     """Compare the rates, and measure what the coordinator and the client spend on each target."""
-    warm_up, fifth, everything = (write_manifest(folder, n) for n in (16, count // 5, count))
+    warm_up, tenth, everything = (write_manifest(folder, n) for n in (16, count // 10, count))
     maps_an_hour(warm_up, None)
     local = maps_an_hour(everything, None)
     show(f"{count:,} targets in process", f"{local:,.0f} maps an hour")
@@ -85,18 +79,37 @@ def throughput(folder: Path, count: int) -> None:
     names = Counter(job.name for job in jobs if job.state == "done")
     lost, doubled = count - len(names), names.total() - len(names)
     show("  lost, doubled", f"{lost}, {doubled}", "none", lost == doubled == 0)
-    with dcv.Client.local(workers=1) as client:
-        maps_an_hour(warm_up, client)
-        one = maps_an_hour(fifth, client)
-    figure = f"{one:,.0f} maps an hour: two give {two / one:.2f} times"
-    show(f"  one worker, {count // 5} targets", figure, "1.7 times", two >= 1.7 * one)
-    calls = units_of_a_target()
     show(
-        "  coordinator's CPU for a target, and a unit",
-        f"{1e3 * spent[0]:.1f} ms, {1e3 * spent[0] / calls:.1f} ms",
+        "  CPU for a target: coordinator, client",
+        "{:.0f} ms, {:.0f} ms".format(*(1e3 * s for s in spent)),
     )
-    show("  client's CPU for a target", f"{1e3 * spent[1]:.1f} ms")
-    show("  a worker's time for a target", f"{3600 / one:.2f} s")
+    cores = os.sched_getaffinity(0)
+    # With two cores, a lone worker gets the coordinator's and the client's work done for free.
+    for allowed, words in ((cores, "with a core to spare"), ({min(cores)}, "all on one core")):
+        os.sched_setaffinity(0, allowed)
+        with dcv.Client.local(workers=1) as client:
+            maps_an_hour(warm_up, client)
+            one = maps_an_hour(tenth, client)
+        figure = f"{one:,.0f} maps an hour: two give {two / one:.2f} times"
+        show(f"  one worker, {words}", figure, "1.7 times", two >= 1.7 * one)
+    os.sched_setaffinity(0, cores)
+
+
+def cost_of_a_unit() -> None:
+    """Measure the coordinator's CPU time on jobs that are nearly all short units."""
+    trail = dcv.simulate(spectra=20, points=81)
+    settings = {"size": 72, "folds": 1000, "lambdas": (1, 2, 2), "max_iterations": 1}
+    units = len(schedule(make_plan(prepare(trail, Settings.of(**settings))), {}).pending)
+    with dcv.Client.local(workers=2) as client:
+        client.reconstruct(trail, size=72)
+        coordinator = coordinator_process()
+        before = cpu_seconds(coordinator)
+        elapsed = seconds(partial(client.reconstruct, trail, **settings), repeats=1)
+        spent = cpu_seconds(coordinator) - before
+    show(
+        f"Coordinator's CPU for each of {units:,} units",
+        f"{1e3 * spent / units:.1f} ms; {units / elapsed:.0f} units a second",
+    )
 
 
 def long_queue(count: int) -> None:
@@ -122,4 +135,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         throughput(Path(scratch), arguments.targets)
+    cost_of_a_unit()
     long_queue(arguments.queue)

@@ -5,6 +5,7 @@ The command line, manifests, the wire and FITS headers all follow from the decla
 
 import dataclasses
 import difflib
+import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Iterable
@@ -67,6 +68,7 @@ class Options:
             object.__setattr__(self, declared.name, declared.check(getattr(self, declared.name)))
 
     @classmethod
+    @functools.cache
     def declared(cls) -> tuple[Option, ...]:
         """Return the declarations, in order."""
         return tuple(

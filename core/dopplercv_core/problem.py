@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.checks import check_overlap, check_shape, check_size
 from dopplercv_core.errors import InputError
 from dopplercv_core.folds import assign_folds
-from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE, MAX_TERMS
 from dopplercv_core.optics import Lines, Optics, lines_of, optics_of
 from dopplercv_core.settings import FWHM_PER_SIGMA, Settings
 from dopplercv_core.trail import Trail, require_trail
@@ -122,7 +122,7 @@ def _prepare(trail: Trail, requested: Settings, systemic: Systemic | None) -> Pr
         gamma = _line_centre(trail, lines) if systemic is None else systemic.gamma
     settings = dataclasses.replace(requested, gamma=gamma)
     velocity = trail.velocity - gamma
-    _check_shape(trail, velocity, settings)
+    check_shape(trail, velocity, settings)
     used = _unmasked(trail, velocity, settings)
     for offset, _ in lines:
         if not velocity.min() < offset < velocity.max():
@@ -132,8 +132,8 @@ def _prepare(trail: Trail, requested: Settings, systemic: Systemic | None) -> Pr
     vmax = settings.vmax or float((velocity.max() - max(lines)[0]) / math.sqrt(2))
     sigma, warnings = _resolution(trail, settings, vmax)
     optics = optics_of(trail, settings, lines, vmax / sigma)
-    _check_size(optics, settings.size, len(trail))
-    _check_overlap(trail, velocity, used, vmax, sigma)
+    check_size(optics, settings.size, len(trail))
+    check_overlap(trail, velocity, used, vmax, sigma)
     core: Floats | float = 0.0
     if settings.fill_core is not None:
         core = settings.fill_core[0] * np.exp(-0.5 * (velocity / settings.fill_core[1]) ** 2)
@@ -161,34 +161,6 @@ def _prepare(trail: Trail, requested: Settings, systemic: Systemic | None) -> Pr
         fold=assign_folds(trail, used, settings) if settings.cross_validated else None,
         warnings=warnings,
     )
-
-
-def _check_shape(trail: Trail, velocity: Floats, settings: Settings) -> None:
-    if not velocity.min() < 0 < velocity.max():
-        low, high = trail.velocity.min(), trail.velocity.max()
-        raise InputError(
-            f"the velocities run from {low:g} to {high:g} and do not span gamma = "
-            f"{settings.gamma:g} km/s"
-            + ("; are they wavelengths?" if low > 0 else "; are the columns in the right order?")
-        )
-    spectra = trail.phases.size
-    if spectra < 2:
-        raise InputError("all points have the same phase; a map needs spectra at several phases")
-    if 2 * spectra > len(trail):
-        raise InputError(
-            f"the {len(trail):,} points have {spectra:,} different phases; all points of a "
-            "spectrum must have the same phase, so are the columns in the right order?"
-        )
-
-
-def _check_size(optics: Optics, size: int, points: int) -> None:
-    if optics.views * size > MAX_SPECTRA_TIMES_SIZE:
-        what = "spectra" if len(optics.shares) == 1 else "sub-exposures"
-        raise InputError(
-            f"{optics.views:,} {what} × size {size} is over the limit of {MAX_SPECTRA_TIMES_SIZE:,}"
-        )
-    if len(optics.shares) * len(optics.lines) * points > MAX_TERMS:
-        raise InputError(f"points × sub-exposures × lines is over the limit of {MAX_TERMS:,}")
 
 
 def _line_centre(trail: Trail, lines: Lines) -> float:
@@ -247,12 +219,6 @@ def _with_blur(settings: Settings, vmax: float) -> Settings:
             f"blur must be from half a pixel, {pixel / 2:.3g} km/s, to the map's width"
         )
     return dataclasses.replace(settings, blur=blur)
-
-
-def _check_overlap(trail: Trail, velocity: Floats, used: Bools, vmax: float, sigma: float) -> None:
-    reached = used & (np.abs(velocity) <= vmax + 2 * sigma)
-    if np.unique(trail.spectrum[reached]).size < 2:
-        raise InputError(f"too few points in use lie within the map's ±{vmax:g} km/s")
 
 
 def _normalise(flux: Floats, used: Bools) -> tuple[Floats, float]:

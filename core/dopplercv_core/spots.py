@@ -42,11 +42,19 @@ def asymmetry(maps: Floats, axis: Floats) -> Floats:
     """Return maps ``[map, vy, vx]`` less their medians in rings.
 
     A disc is centred on the primary, at (0, −K1), so the rings are centred where on the vy
-    axis they describe the first map best.
+    axis they describe the map best.
     """
-    centres = np.linspace(-0.3, 0.3, 49) * axis[-1]
-    best = min(centres, key=lambda vy: float(np.abs(_less_rings(maps[:1], axis, vy)).sum()))
-    return _less_rings(maps, axis, best)
+    step = axis[-1] / 80
+    best = min(
+        step * np.arange(-24, 25), key=lambda vy: np.abs(_less_rings(maps[:1], axis, vy)).sum()
+    )
+    # Each map settles its own centre nearby, so that their scatter includes the doubt about it.
+    excess, misfit = np.empty_like(maps), np.full(len(maps), np.inf)
+    for centre in best + step / 2 * np.arange(-4, 5):
+        trial = _less_rings(maps, axis, centre)
+        better = (sums := np.abs(trial).sum(axis=(1, 2))) < misfit
+        excess[better], misfit[better] = trial[better], sums[better]
+    return excess
 
 
 def measure_spot(
@@ -72,7 +80,7 @@ def measure_spot(
 def _less_rings(maps: Floats, axis: Floats, centre: float) -> Floats:
     radius = np.hypot(*np.meshgrid(axis, axis - centre)).ravel() / (axis[1] - axis[0])
     order = np.argsort(radius)
-    rings = np.split(order, np.flatnonzero(np.diff(np.floor(radius[order]))) + 1)
+    rings = np.split(order, np.flatnonzero(np.diff(np.floor(2 * radius[order]))) + 1)
     flat = maps.reshape(len(maps), -1)
     medians = np.array([np.median(flat[:, ring], axis=1) for ring in rings]).T
     radii = [radius[ring].mean() for ring in rings]

@@ -32,6 +32,17 @@ def test_map_writes_what_it_reports(folder):
     assert all((folder / name).stat().st_size for name in summary["files"])
 
 
+def test_the_summary_reports_the_extensions():
+    flags = "--gamma auto --penalty auto --modulation --bootstrap 4 --positive --folds 2 --size 16"
+    done = run("map", "in.dat", "-o", "m.fits", *flags.split())
+    result = dcv.load("m.fits")
+    assert f"{result.gamma:.1f} ± {result.gamma_error:.1f} km/s" in done.stdout
+    assert all(
+        words in done.stdout for words in ("second-order share", "modulation", "4 resamples")
+    )
+    assert result.settings.positive
+
+
 def test_warnings_go_to_standard_error():
     done = run("map", "in.dat", "-o", "m.fits", "--size", 16, "--lambda", 0.01)
     assert "0.01, as given" in done.stdout

@@ -1,4 +1,5 @@
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from astropy.wcs import WCS
 import dopplercv as dcv
 from dopplercv.output import replacing
 from dopplercv_core.settings import Settings
-from support.results import assert_same
+from support.results import EVERYTHING, assert_same
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +23,7 @@ def elaborate(trail):
         rng.uniform(1, 2, len(trail)),
         exposure=0.03,
         mask=mask,
+        rest=4685.71,
         name="α Dra's $x^$ & \n" + "long " * 30,
         notes=["Vacuum → air", ""],
     )
@@ -37,6 +39,38 @@ def test_results_come_back_whole(result, elaborate, trail, tmp_path):
     result.write(tmp_path / "map.fits.gz")
     assert (tmp_path / "map.fits.gz").read_bytes()[:2] == b"\x1f\x8b"
     assert_same(dcv.load(tmp_path / "map.fits.gz"), result)
+
+
+def test_every_extension_comes_back_whole_and_is_drawn(trail, tmp_path):
+    result = dcv.reconstruct(trail, size=20, **EVERYTHING)
+    result.write(path := tmp_path / "map.fits")
+    assert_same(dcv.load(path), result)
+    for name, image in (("STDDEV", result.stddev), ("COS", result.cos), ("SIN", result.sin)):
+        np.testing.assert_array_equal(fits.getdata(path, name), image)
+    titles = [ax.get_title() for ax in result.plot(tmp_path / "map.png").axes]
+    assert {"Cosine map", "Standard deviation"} < set(titles)
+
+
+def test_a_file_of_format_1_still_opens():
+    """The file was written by the first release. It must never be made again."""
+    result = dcv.load(Path(__file__).parents[1] / "data/format-1.fits.gz")
+    assert (result.trail.name, result.trail.notes, result.trail.rest) == (
+        "α Test",
+        ("A note.",),
+        6562.8,
+    )
+    assert result.trail.digest == fits.getval(
+        Path(__file__).parents[1] / "data/format-1.fits.gz", "DATAHASH"
+    )
+    assert (result.resamples.shape, result.cos.shape, len(result.candidates)) == (
+        (5, 8, 8),
+        (8, 8),
+        6,
+    )
+    assert result.settings.blend_velocity == ((300, 0.1),)
+    assert result.lam in result.cv.lambdas
+    assert result.gamma_error > 0
+    assert result.warnings
 
 
 def test_the_file_is_standard_fits_with_velocity_axes(elaborate, tmp_path):

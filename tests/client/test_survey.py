@@ -88,6 +88,14 @@ def test_manifests_as_spreadsheets_save_them(survey, text, encoding, capsys):
     assert ("Windows-1252" in capsys.readouterr().err) == (encoding == "cp1252")
 
 
+def test_rows_choose_their_own_methods_and_extensions(survey):
+    header = "name,input,method,gamma,positive,bootstrap,blend-velocity\n"
+    survey(header + "A,a.dat,MEM,Auto,,,\nB,a.dat,,,yes,4,300 0.1; -300 0.1\n", penalty="smooth")
+    a, b = dcv.load("out/A.fits"), dcv.load("out/B.fits")
+    assert (a.settings.method, a.gamma_error > 0) == ("mem", True)
+    assert (b.mix, b.map.min(), len(b.resamples), len(b.settings.blend_velocity)) == (0.5, 0, 4, 2)
+
+
 def test_a_comma_that_could_group_thousands(survey):
     assert "decimal mark" in survey("name;input;vmax\nA;a.dat;1,500\n")[0].error
 

@@ -19,10 +19,20 @@ def conic_minimum(result, training=slice(None)):
     step = np.eye(size, k=1) - np.eye(size)
     step[-1] = 0
     slopes = cp.vstack([cp.vec(image @ step.T, order="C"), cp.vec(step @ image, order="C")])
-    penalty = cp.sum(cp.norm(slopes, 2 if result.settings.penalty == "iso" else 1, axis=0))
+    penalty = cp.sum(cp.norm(slopes, 1 if result.settings.penalty == "aniso" else 2, axis=0))
+    if mix := result.mix:
+        bend = np.eye(size, k=1) + np.eye(size, k=-1) - 2 * np.eye(size)
+        bend[[0, -1]] = 0
+        parts = (image @ bend.T, bend @ image, 2**0.5 * step @ image @ step.T)
+        hessian = cp.sum(cp.norm(cp.vstack([cp.vec(part, order="C") for part in parts]), axis=0))
+        penalty = (1 - mix) * penalty + mix * result.settings.sigma / np.diff(result.axis)[
+            0
+        ] * hessian
     residual = cp.multiply(weights_of(result)[training] ** 0.5, flux - matrix @ image.flatten("C"))
     cost = cp.sum_squares(residual) / flux.size + result.lam * penalty / size**2
-    return cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL), image.value
+    return cp.Problem(cp.Minimize(cost), [image >= 0] * result.settings.positive).solve(
+        cp.CLARABEL
+    ), image.value
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +49,9 @@ def uneven():
         {"penalty": "aniso"},
         {"solver": "fista"},
         {"solver": "fista", "penalty": "aniso"},
+        {"positive": True},
+        {"penalty": "smooth"},
+        {"penalty": "smooth", "mix": 1, "positive": True, "solver": "fista"},
         {"alpha": 1.44, "beta": 0.92},
         {"mask_velocity": (-200, 200), "mask_phase": (0.9, 0.1)},
     ],

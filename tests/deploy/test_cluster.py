@@ -15,7 +15,9 @@ SETTINGS = {"size": 32, "folds": 5}
 
 def write_manifest(folder, count):
     for seed in range(count):
-        write_table(dcv.simulate(spectra=20, points=41, noise=0.1, seed=seed), folder / f"{seed}.dat")
+        write_table(
+            dcv.simulate(spectra=20, points=41, noise=0.1, seed=seed), folder / f"{seed}.dat"
+        )
     rows = "".join(f"t{seed},{seed}.dat\n" for seed in range(count))
     (folder / "m.csv").write_text("name,input\n" + rows)
     return folder / "m.csv"

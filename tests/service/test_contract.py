@@ -9,7 +9,7 @@ import pytest
 import dopplercv as dcv
 from dopplercv.textfiles import write_table
 from support.command import refusal, run
-from support.results import assert_same
+from support.results import EVERYTHING, assert_same
 from support.service import ENDLESS, until
 
 
@@ -27,7 +27,8 @@ def runner(request):
         {"lam": 0.01, "gamma": 20, "mask_velocity": (-100, 100), "mask_phase": (0.9, 0.1)},
         {"method": "mem", "blur": 200, "fill_core": (0.3, 200)},
         {"method": "mem", "chi2": 0.02},
-        {"method": "fbp"},
+        {"method": "fbp", "bootstrap": 4},
+        EVERYTHING,
         {"max_iterations": 5, "alpha": 1.44, "beta": 0.92, "tolerance": 1e-3},
     ],
     ids=str,
@@ -35,7 +36,7 @@ def runner(request):
 def test_the_result_is_that_of_one_thread(runner, trail, options):
     error = np.linspace(1, 2, len(trail))
     data = dcv.Trail(
-        trail.velocity, trail.flux, trail.phase, error, sigma=99, name="α", notes=["n"]
+        trail.velocity, trail.flux, trail.phase, error, sigma=99, rest=5000, name="α", notes=["n"]
     )
     found = runner.reconstruct(data, size=24, **options)
     assert isinstance(found, dcv.Result)

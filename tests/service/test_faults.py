@@ -5,6 +5,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import tarfile
 import urllib.error
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -149,3 +150,15 @@ def test_a_local_client_takes_its_processes_with_it(trail, result):
             dcv.Client(client.address).jobs()
     assert family
     assert alive(family) == []
+
+
+def test_a_state_folder_of_schema_1_still_opens(tmp_path):
+    """The folder was left by the first release, in mid-job. It must never be made again."""
+    data = Path(__file__).parents[1] / "data"
+    with tarfile.open(data / "state-1.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    with Coordinator(tmp_path) as service:
+        unfinished, cancelled, done = (service.client.job(s.id) for s in service.client.jobs())
+        assert_same(done.result(), dcv.load(data / "format-1.fits.gz"))
+        assert cancelled.status().state == "cancelled"
+        assert unfinished.result().cv.fold_mse.shape == (100, 120)

@@ -31,7 +31,12 @@ def exact_objective(result):
     image = result.map
     dx = np.diff(image, axis=1, append=image[:, -1:])
     dy = np.diff(image, axis=0, append=image[-1:])
-    norms = np.hypot(dx, dy) if result.settings.penalty == "iso" else abs(dx) + abs(dy)
+    norms = abs(dx) + abs(dy) if result.settings.penalty == "aniso" else np.hypot(dx, dy)
+    xx = np.pad(np.diff(image, 2, axis=1), [(0, 0), (1, 1)])
+    yy = np.pad(np.diff(image, 2, axis=0), [(1, 1), (0, 0)])
+    xy = np.diff(dx, axis=0, append=dx[-1:])
+    bends = np.sqrt(xx**2 + yy**2 + 2 * xy**2) * result.settings.sigma / np.diff(result.axis)[0]
+    norms = (1 - result.mix) * norms + result.mix * bends
     residual = (result.trail.flux - exact_model(result))[result.used]
     return np.mean(weights_of(result) * residual**2) + result.lam * norms.mean()
 

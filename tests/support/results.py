@@ -16,3 +16,18 @@ def assert_same(found, wanted):
         np.testing.assert_array_equal(found, wanted, strict=True)
     else:
         assert found == wanted
+
+
+# Every extension at once, on a small map.
+EVERYTHING = {
+    "gamma": "auto",
+    "penalty": "auto",
+    "positive": True,
+    "modulation": True,
+    "smear": True,
+    "exposure": 0.02,
+    "blend_velocity": (300, 0.1),
+    "bootstrap": 5,
+    "folds": 2,
+    "lambdas": (3e-3, 3e-2, 2),
+}

@@ -3,58 +3,45 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv.preparing.continuum import find_spikes, robust_polynomial, scatter
+from dopplercv.preparing.cleaning import despike, remove_continuum
 from dopplercv.preparing.frames import correct_wavelengths
-from dopplercv.preparing.lines import LINES, rest_wavelength
+from dopplercv.preparing.lines import LINES
 from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.phases import adopt_listed_time, assign_phases
 from dopplercv.preparing.profile import (
     SEARCH,
     Profile,
     mean_spectrum,
-    suggest_degree,
     suggest_ranges,
 )
 from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.velocities import LineSpectrum, about_line
 from dopplercv.words import counted
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import SPEED_OF_LIGHT
 from dopplercv_core.settings import FWHM_PER_SIGMA
 from dopplercv_core.trail import Trail
 
 
-@dataclass
-class _Line:
-    """A spectrum on its way to the trail."""
-
-    spectrum: Spectrum
-    rest: float
-    velocity: Floats
-    flux: Floats
-    error: Floats | None
-
-    def within(self, ranges: Sequence[float]) -> Bools:
-        pairs = zip(ranges[::2], ranges[1::2], strict=True)
-        inside = [(self.velocity >= low) & (self.velocity <= high) for low, high in pairs]
-        return np.asarray(np.any(inside, axis=0))
-
-
 def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tuple[Trail, Profile]:
     """Return the trail of a line, and the mean spectrum that its ranges were chosen on."""
     if options.line is None:
         raise MissingOptionError(f"{name} is in wavelength, so give the line{_on_offer(spectra)}")
-    coords = None if options.coords is None else _position(options.coords)
+    coords = None
+    if options.coords is not None:
+        from dopplercv.preparing.sky import parse_coords
+
+        coords = parse_coords(options.coords)
     for spectrum in spectra:
         spectrum.coords = coords or spectrum.coords
         adopt_listed_time(spectrum)
     notes = assign_phases(spectra, options)
     correct_wavelengths(spectra, options.frame)
-    lines = [_about_line(spectrum, options.line, options.medium) for spectrum in spectra]
+    lines = [about_line(spectrum, options.line, options.medium) for spectrum in spectra]
     profile = _choose_ranges(lines, options)
     found = "as given" if options.window else "as the mean spectrum suggests"
     notes.append(
@@ -64,8 +51,8 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     if missing:
         notes.append(f"Masked {counted(missing, 'point')} with no flux, or flagged in the input.")
     if options.despike:
-        notes.append(f"Masked {counted(_despike(lines, profile), 'point')} as cosmic-ray spikes.")
-    notes.append(_remove_continuum(lines, profile, options))
+        notes.append(f"Masked {counted(despike(lines, profile), 'point')} as cosmic-ray spikes.")
+    notes.append(remove_continuum(lines, profile, options))
     rest = LINES[options.line] if isinstance(options.line, str) else options.line
     return _trail(lines, profile, name, rest, [*_shared_notes(spectra), *notes]), profile
 
@@ -76,38 +63,7 @@ def _on_offer(spectra: Sequence[Spectrum]) -> str:
     return f"; in range are {', '.join(names)}" if names else ""
 
 
-def _position(text: str) -> tuple[float, float]:
-    from dopplercv.preparing.sky import position
-
-    words = text.replace(",", " ").split()
-    try:
-        if len(words) not in (2, 6):
-            raise ValueError
-        return position(" ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :]))
-    except ValueError:
-        raise InputError(
-            f"coords must be like '07:55:05 +22:00:05' or '118.77 22.0', not {text!r}"
-        ) from None
-
-
-def _about_line(spectrum: Spectrum, line: float | str, medium: str | None) -> _Line:
-    rest, words = rest_wavelength(line, medium or spectrum.medium)
-    spectrum.notes.insert(0, f"The line is {words}.")
-    low, high = spectrum.wavelength[[0, -1]]
-    if not low < rest * (1 - 2e-4) < rest * (1 + 2e-4) < high:
-        raise InputError(
-            f"{spectrum.source} covers {low:g} to {high:g} Å, and not the line at {rest:g} Å"
-        )
-    flux = spectrum.flux.copy()
-    if spectrum.has_continuum and np.nanmedian(flux) != 0:  # Runs of zeros are gaps between chips.
-        triples = np.convolve(flux == 0, np.ones(3), "same") == 3
-        flux[np.convolve(triples, np.ones(3), "same") > 0] = np.nan
-    return _Line(
-        spectrum, rest, SPEED_OF_LIGHT * (spectrum.wavelength / rest - 1), flux, spectrum.error
-    )
-
-
-def _choose_ranges(lines: Sequence[_Line], options: Preparation) -> Profile:
+def _choose_ranges(lines: Sequence[LineSpectrum], options: Preparation) -> Profile:
     given = tuple(SPEED_OF_LIGHT * (end / lines[0].rest - 1) for end in options.continuum or ())
     reach = max(SEARCH, *(1.1 * abs(v) for v in (0, *given, *(options.window or ()))))
     low = max(-reach, *(line.velocity[0] for line in lines))
@@ -129,61 +85,13 @@ def _choose_ranges(lines: Sequence[_Line], options: Preparation) -> Profile:
     return Profile(velocity, flux, options.window or window, given or bands)
 
 
-def _despike(lines: Sequence[_Line], profile: Profile) -> int:
-    count = 0
-    for line in lines:
-        near = np.flatnonzero(line.within(profile.window))
-        spikes = near[find_spikes(line.flux[near])]
-        line.flux[spikes] = np.nan
-        count += spikes.size
-    return count
-
-
-def _remove_continuum(lines: Sequence[_Line], profile: Profile, options: Preparation) -> str:
-    if options.normalise == "none" or not profile.bands:
-        return "The continuum is taken to be removed already."
-    ends = [lines[0].rest * (1 + v / SPEED_OF_LIGHT) for v in profile.bands]
-    bands = "{:.1f}–{:.1f} and {:.1f}–{:.1f} Å".format(*ends)
-    degree = (
-        suggest_degree(profile) if options.continuum_degree is None else options.continuum_degree
-    )
-    levels, weak = [], []
-    for line in lines:
-        sides = [line.within(profile.bands[i : i + 2]) & np.isfinite(line.flux) for i in (0, 2)]
-        inside = sides[0] | sides[1]
-        if not all(side.any() for side in sides) or inside.sum() < degree + 3:
-            raise InputError(
-                f"{line.spectrum.source} has too few pixels in the continuum bands {bands}"
-            )
-        fit = robust_polynomial(line.velocity[inside], line.flux[inside], degree)
-        levels.append(level := fit(line.velocity))
-        uncertainty = scatter((line.flux - level)[inside]) / np.sqrt(inside.sum())
-        lowest = level[line.within(profile.window)].min(initial=np.inf)
-        if lowest <= max(5 * uncertainty, 1e-3 * np.nanmedian(np.abs(line.flux))):
-            weak.append(line.spectrum.source)
-    if weak and options.normalise == "divide":
-        raise InputError(
-            f"{weak[0]}: the continuum is too near zero to divide by; subtract it instead"
-        )
-    divide = options.normalise != "subtract" and not weak
-    for line, level in zip(lines, levels, strict=True):
-        scale = np.where(level > 0, level, np.nan) if divide else 1.0
-        line.flux = (line.flux - level) / scale
-        line.error = None if line.error is None else line.error / scale
-    how = "divided out" if divide else "subtracted"
-    if weak and options.normalise is None:
-        how += f", being near zero in {counted(len(weak), 'spectrum', 'spectra')}"
-    found = "as given" if options.continuum else "from the mean spectrum"
-    return f"The continuum, of degree {degree} over {bands} ({found}), was {how}."
-
-
 def _shared_notes(spectra: Sequence[Spectrum]) -> Iterator[str]:
     for note, count in Counter(note for s in spectra for note in s.notes).items():
         yield note if count >= len(spectra) else f"In {count} of {len(spectra)} spectra: {note}"
 
 
 def _trail(
-    lines: Sequence[_Line], profile: Profile, name: str, rest: float, notes: list[str]
+    lines: Sequence[LineSpectrum], profile: Profile, name: str, rest: float, notes: list[str]
 ) -> Trail:
     kept = [line.within(profile.window) for line in lines]
     sizes = [int(inside.sum()) for inside in kept]

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import astropy.units as u
@@ -14,6 +14,7 @@ from astropy.utils import data, iers
 
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv_core.arrays import Floats
+from dopplercv_core.errors import InputError
 
 
 def position(ra: object, dec: object, equinox: float = 2000) -> tuple[float, float]:
@@ -26,6 +27,15 @@ def position(ra: object, dec: object, equinox: float = 2000) -> tuple[float, flo
         frame = {"frame": "fk4" if old else "fk5", "equinox": f"{'B' if old else 'J'}{equinox}"}
     place = SkyCoord(ra, dec, unit=unit, **frame).icrs
     return float(place.ra.deg), float(place.dec.deg)
+
+
+def parse_coords(text: str) -> tuple[float, float]:
+    """Return the J2000 degrees of a position that a user typed."""
+    words = text.replace(",", " ").split()
+    with suppress(ValueError):
+        if len(words) in (2, 6):
+            return position(" ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :]))
+    raise InputError(f"coords must be like '07:55:05 +22:00:05' or '118.77 22.0', not {text!r}")
 
 
 def julian_date(text: str, scale: str = "utc") -> float:

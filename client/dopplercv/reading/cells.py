@@ -13,7 +13,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 def find_delimiter(rows: list[str]) -> str:
     """Return the delimiter that makes most sense of the rows."""
-    sample = rows[:: max(1, len(rows) // 200)][:400]
+    sample = rows[:: max(1, len(rows) // 50)][:100]
     return max(_DELIMITERS, key=lambda candidate: _fitness(sample, candidate))
 
 

@@ -5,6 +5,8 @@ import heapq
 import logging
 from collections import OrderedDict, defaultdict
 from collections.abc import AsyncGenerator
+from contextlib import suppress
+from typing import NamedTuple
 
 from dopplercv_core.errors import DopplerError
 from dopplercv_services.coordinator.config import Config
@@ -16,7 +18,13 @@ from dopplercv_services.coordinator.workforce import Workforce
 
 log = logging.getLogger(__name__)
 
+_REPORT_SECONDS = 0.5
 _OVERTAKERS = 32  # Bounds the memory that jobs of many different sizes can hold.
+
+
+class _Watcher(NamedTuple):
+    changed: asyncio.Event
+    over: asyncio.Event
 
 
 class Scheduler:
@@ -31,7 +39,7 @@ class Scheduler:
         self._queued: OrderedDict[str, None] = OrderedDict()
         self._by_size: list[tuple[float, int, str]] = []
         self._running: dict[str, tuple[Execution, asyncio.Task[None]]] = {}
-        self._watchers: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._watchers: defaultdict[str, set[_Watcher]] = defaultdict(set)
         monitor.jobs.labels("queued").set_function(lambda: len(self._queued))
         monitor.jobs.labels("running").set_function(lambda: len(self._running))
         for record in store.unfinished():
@@ -78,19 +86,23 @@ class Scheduler:
 
     async def watch(self, job: str) -> AsyncGenerator[JobRecord, None]:
         """Yield a job now, and after its changes, until it has ended."""
-        changed = asyncio.Event()
-        self._watchers[job].add(changed)
+        watcher = _Watcher(asyncio.Event(), asyncio.Event())
+        self._watchers[job].add(watcher)
         try:
             while True:
-                changed.clear()
+                watcher.changed.clear()
                 yield (record := self._store.job(job))
                 if record.ended is not None:
                     return
                 if self.draining:
                     raise DrainingError("the coordinator is stopping")
-                await changed.wait()
+                # Progress is reported at a pace that a person can read; an end, at once.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_REPORT_SECONDS):
+                        await watcher.over.wait()
+                await watcher.changed.wait()
         finally:
-            self._watchers[job].remove(changed)
+            self._watchers[job].remove(watcher)
             if not self._watchers[job]:
                 del self._watchers[job]
 
@@ -99,7 +111,7 @@ class Scheduler:
         self.draining = True
         self._workforce.close()
         for job in self._watchers:
-            self._changed(job)
+            self._changed(job, over=True)
         deadline = asyncio.get_running_loop().time() + seconds
         while self._workforce.busy and asyncio.get_running_loop().time() < deadline:
             await asyncio.sleep(0.05)
@@ -141,8 +153,10 @@ class Scheduler:
         if first:
             self._monitor.ended.labels(state).inc()
             log.info("job=%s %s%s", record.id, state, f": {error!r}" * bool(error))
-            self._changed(record.id)
+            self._changed(record.id, over=True)
 
-    def _changed(self, job: str) -> None:
+    def _changed(self, job: str, over: bool = False) -> None:
         for watcher in self._watchers.get(job, ()):
-            watcher.set()
+            watcher.changed.set()
+            if over:
+                watcher.over.set()

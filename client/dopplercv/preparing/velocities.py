@@ -1,0 +1,47 @@
+"""A spectrum on the velocity scale of one line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dopplercv.preparing.lines import rest_wavelength
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.errors import InputError
+from dopplercv_core.limits import SPEED_OF_LIGHT
+
+
+@dataclass
+class LineSpectrum:
+    """A spectrum on its way to the trail."""
+
+    spectrum: Spectrum
+    rest: float
+    velocity: Floats
+    flux: Floats
+    error: Floats | None
+
+    def within(self, ranges: Sequence[float]) -> Bools:
+        """Return which pixels lie in any of the ranges (low, high, low, high, ...)."""
+        pairs = zip(ranges[::2], ranges[1::2], strict=True)
+        inside = [(self.velocity >= low) & (self.velocity <= high) for low, high in pairs]
+        return np.asarray(np.any(inside, axis=0))
+
+
+def about_line(spectrum: Spectrum, line: float | str, medium: str | None) -> LineSpectrum:
+    """Put a spectrum on the velocity scale of a line."""
+    rest, words = rest_wavelength(line, medium or spectrum.medium)
+    spectrum.notes.insert(0, f"The line is {words}.")
+    low, high = spectrum.wavelength[[0, -1]]
+    if not low < rest * (1 - 2e-4) < rest * (1 + 2e-4) < high:
+        raise InputError(
+            f"{spectrum.source} covers {low:g} to {high:g} Å, and not the line at {rest:g} Å"
+        )
+    flux = spectrum.flux.copy()
+    if spectrum.has_continuum and np.nanmedian(flux) != 0:  # Runs of zeros are gaps between chips.
+        triples = np.convolve(flux == 0, np.ones(3), "same") == 3
+        flux[np.convolve(triples, np.ones(3), "same") > 0] = np.nan
+    return LineSpectrum(
+        spectrum, rest, SPEED_OF_LIGHT * (spectrum.wavelength / rest - 1), flux, spectrum.error
+    )
