@@ -53,6 +53,6 @@ def write_table(
     table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
     print(table, flush=True)
     marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.S)
-    text, found = marks.subn(lambda _: f"{table}\n", page.read_text())
+    text, found = marks.subn(lambda _: f"{table}\n", page.read_text(), count=1)
     assert found == 1
     page.write_text(text)

@@ -9,7 +9,7 @@ from dopplercv_core.arrays import Bools, Floats
 from dopplercv_core.crossvalidation import CrossValidation
 from dopplercv_core.errors import InputError
 from dopplercv_core.settings import Settings
-from dopplercv_core.spots import Spot, asymmetry, measure_spot
+from dopplercv_core.spots import Spot, asymmetry, measure_spot, significance
 from dopplercv_core.trail import Trail
 from dopplercv_core.variants import Candidate
 
@@ -97,12 +97,11 @@ class Reconstruction:
 
     @cached_property
     def significance(self) -> Floats | None:
-        """How far each pixel stands above the map's axisymmetric part, in standard deviations."""
+        """How far each place stands above the map's axisymmetric part, in standard deviations."""
         if self.resamples is None:
             return None
-        excess, scatter = self._asymmetry[0], self._asymmetry[1:].std(axis=0, ddof=1)
-        # Where a bound or the penalty pins a pixel, its scatter says nothing.
-        return np.asarray(excess / np.maximum(scatter, np.median(scatter) or np.inf))
+        assert self.settings.sigma is not None
+        return significance(self._asymmetry, self.settings.sigma / (self.axis[1] - self.axis[0]))
 
     def spot(self, vx: float, vy: float, radius: float, *, level: float = 0.95) -> Spot:
         """Measure the feature within `radius` of (`vx`, `vy`), all in km/s.

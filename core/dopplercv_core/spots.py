@@ -57,6 +57,19 @@ def asymmetry(maps: Floats, axis: Floats) -> Floats:
     return excess
 
 
+def significance(excesses: Floats, resolution: float) -> Floats:
+    """Return the first map over the scatter of the rest, smoothed beyond `resolution` pixels.
+
+    Unsmoothed, the steps of a sharp edge, which every resample shares, would pass for spots.
+    """
+    from scipy.ndimage import gaussian_filter  # Slow to import, and rarely needed.
+
+    smooth = gaussian_filter(excesses, 1.5 * max(resolution, 1), axes=(1, 2))
+    scatter = smooth[1:].std(axis=0, ddof=1)
+    # Where a bound or the penalty pins the map, its scatter says nothing.
+    return np.asarray(smooth[0] / np.maximum(scatter, np.median(scatter) or np.inf))
+
+
 def measure_spot(
     maps: Floats, excesses: Floats, axis: Floats, circle: tuple[float, float, float], level: float
 ) -> Spot:

@@ -82,7 +82,7 @@ def test_of_echelle_orders_the_one_with_the_line(tmp_path):
 def test_vacuum_data_are_converted_once(tmp_path, line):
     flux = flux_at(LOG, VACUUM_HALPHA)
     Table({"flux": flux, "loglam": np.log10(LOG), "ivar": flux**-2}).write(tmp_path / "sdss.fits")
-    write_image(tmp_path / "old.fits", {"COEFF0": 3.81, "COEFF1": 3e-5, "VACUUM": True}, flux)
+    write_image(tmp_path / "old.fits", {"COEFF0": 3.81, "COEFF1": 3e-5, "VACUUM": 1}, flux)
     write_image(tmp_path / "mute.fits", {"CRVAL1": 3.81, "CD1_1": 3e-5, "DC-FLAG": 1}, flux)
     for name, medium in (("sdss", None), ("old", None), ("mute", "vacuum")):
         trail = read_one(tmp_path / f"{name}.fits", line=line, medium=medium)
@@ -114,6 +114,8 @@ def seconds(tmp_path, cards, t0=2460000.5, **options):
         {"MJD-OBS": 60000.25},
         {"JD-OBS": "2460000.75", "JD-MID": 0},
         {"DATE-OBS": "2023-02-25T06:00:00"},
+        {"DATE-OBS": "2023-02-25T00:00:00", "UT": "06:00:00"},
+        {"MJD-OBS": 60000.25 + 37 / 86400, "TIMESYS": "TAI"},
         {"DATE-OBS": "2023-02-25", "UT": "6:00:00.0"},
         {"DATE-OBS": "2023-02-25T06:00:37", "TIMESYS": "TAI"},
         {"DATE-OBS": "2023-02-25T01:00:00", "JD-MID": 2460000.75 + 300 / 86400},

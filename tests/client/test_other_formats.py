@@ -52,6 +52,11 @@ def listed(tmp_path):
             "file,HJD\na.txt,2460000.55\né 2.csv,2460000.6\n",
             {"t0": 6e4, "period": 0.2, "t0_type": "hmjd"},
         ),
+        ("file,time (min)\na.txt,72\né 2.csv,144\n", {"t0": 0, "period": 0.2}),
+        (
+            "file,MJD-OBS,exptime (h)\na.txt,60000.04,0.48\né 2.csv,60000.09,0.48\n",
+            {"t0": 6e4, "period": 0.2},
+        ),
         ("a.txt,0.25625\né 2.csv,0.525\n", {"t0": 0, "period": 1, "quadratic": 0.1}),
     ],
 )
@@ -81,6 +86,7 @@ def test_a_third_column_is_the_exposure_only_if_plausible(listed, third, exposur
             {},
             "row 2: 'about 0.1' is no number",
         ),
+        ("file,MJD-OBS\na.txt,60000.1\n", {"t0": 6e4, "period": 1}, "needs a column exptime"),
         ("a.txt 2460000.55\n", {}, "give t0 and period"),
         ("a.txt 60000.05\n", {"t0": 2460000.5, "period": 1}, "not the same kind of date"),
         ("a.txt 0.05\n", {"t0": 2460000.5, "period": 1}, "not the same kind of date"),
@@ -93,6 +99,12 @@ def test_a_third_column_is_the_exposure_only_if_plausible(listed, third, exposur
 def test_bad_lists(listed, text, options, cause):
     with pytest.raises(dcv.InputError, match=cause):
         listed(text, **options)
+
+
+def test_listed_dates_of_either_length_get_the_same_light_time(listed):
+    options = {"t0": 2460000.5, "period": 1, "coords": "157.7 9.3"}
+    for text in ("file,JD\na.txt,2460000.75\n", "file,MJD\na.txt,60000.25\n"):
+        assert 86400 * (listed(text, **options).phases[0] - 0.25) == pytest.approx(494, abs=1)
 
 
 def molly(order="<", code=5, logarithmic=False, vearth=0.0):

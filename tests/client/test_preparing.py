@@ -48,6 +48,13 @@ def test_the_window_follows_the_width_and_centre_of_the_line():
         assert np.all((reach > 1100) & (reach < 1700))
 
 
+def test_one_short_spectrum_is_named_and_does_not_narrow_the_rest():
+    spectra = [(w, flux_at(w)) for w in (WAVELENGTH, WAVELENGTH[:245], WAVELENGTH)]
+    with pytest.raises(dcv.InputError, match="spectrum 2 has too few pixels in the continuum"):
+        dcv.read(spectra, line="Halpha", phases=[0, 0.1, 0.2])
+    assert "on its wings" in " ".join(read_one(spectra[1]).notes)
+
+
 def test_subtracting_keeps_the_unit_of_the_flux():
     assert_right(read_one((WAVELENGTH, 7 + profile(VELOCITY)), normalise="subtract"))
 

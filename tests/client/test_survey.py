@@ -91,6 +91,15 @@ def test_manifests_as_spreadsheets_save_them(survey, text, encoding, capsys):
 def test_rows_choose_their_own_methods_and_extensions(survey):
     header = "name,input,method,gamma,positive,bootstrap,blend-velocity\n"
     survey(header + "A,a.dat,MEM,Auto,,,\nB,a.dat,,,yes,4,300 0.1; -300 0.1\n", penalty="smooth")
+    override = survey(
+        "name,input,penalty,smear\nC,a.dat,iso,no\nA,gone,,\n",
+        penalty="smooth",
+        mix=0.3,
+        smear=True,
+        exposure=0.1,
+    )
+    assert override[0].status == "done"
+    assert override[1].error.endswith("(A.fits is from an earlier run)")
     a, b = dcv.load("out/A.fits"), dcv.load("out/B.fits")
     assert (a.settings.method, a.gamma_error > 0) == ("mem", True)
     assert (b.mix, b.map.min(), len(b.resamples), len(b.settings.blend_velocity)) == (0.5, 0, 4, 2)

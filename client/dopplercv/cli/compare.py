@@ -25,6 +25,8 @@ from dopplercv.words import weight_words
 from dopplercv_core.binary import Binary
 from dopplercv_core.settings import METHOD_NAMES, ONLY_FOR, Settings
 
+_MODEL = ("positive", "modulation", "smear", "blend", "blend_velocity")
+
 
 @click.command()
 @inputs_argument
@@ -56,6 +58,13 @@ def compare(
     from dopplercv.reading import gather, to_trail
 
     settings = {method: _settings_for(method, values) for method in METHOD_NAMES}
+    for method, own in settings.items():
+        if lacking := [
+            o.flag
+            for o in Settings.declared()
+            if o.name in _MODEL and values[o.name] and o.name not in own
+        ]:
+            say(f"warning: {method} is fitted without {', '.join(lacking)}, which it does not have")
     binary = binary_of(values)
     contents = gather(sources, Preparation(**given(Preparation, values)))
     trail, _ = to_trail(contents)

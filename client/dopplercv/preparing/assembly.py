@@ -15,6 +15,7 @@ from dopplercv.preparing.profile import (
     SEARCH,
     Profile,
     mean_spectrum,
+    reaches_edge,
     suggest_ranges,
 )
 from dopplercv.preparing.spectrum import Spectrum
@@ -47,6 +48,8 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     notes.append(
         f"Velocities {profile.window[0]:g} to {profile.window[1]:g} km/s are kept, {found}."
     )
+    if profile.bands and options.continuum is None and reaches_edge(profile):
+        notes.append("The line fills the spectra, so the continuum bands may lie on its wings.")
     missing = sum(np.isnan(line.flux[line.within(profile.window)]).sum() for line in lines)
     if missing:
         notes.append(f"Masked {counted(missing, 'point')} with no flux, or flagged in the input.")
@@ -66,8 +69,12 @@ def _on_offer(spectra: Sequence[Spectrum]) -> str:
 def _choose_ranges(lines: Sequence[LineSpectrum], options: Preparation) -> Profile:
     given = tuple(SPEED_OF_LIGHT * (end / lines[0].rest - 1) for end in options.continuum or ())
     reach = max(SEARCH, *(1.1 * abs(v) for v in (0, *given, *(options.window or ()))))
-    low = max(-reach, *(line.velocity[0] for line in lines))
-    high = min(reach, *(line.velocity[-1] for line in lines))
+    ends = np.clip([line.velocity[[0, -1]] for line in lines], -reach, reach)
+    # One short spectrum must not narrow the ranges for all. It is named if it misses a band.
+    usual = np.median(ends, axis=0)
+    low, high = np.clip(
+        [ends[:, 0].max(), ends[:, 1].min()], *np.sort([0.8 * usual, usual], axis=0)
+    )
     pairs = []
     for line in lines:
         near = line.within((low, high)) & np.isfinite(line.flux)

@@ -42,7 +42,8 @@ def remove_continuum(lines: Sequence[LineSpectrum], profile: Profile, options: P
         inside = sides[0] | sides[1]
         if not all(side.any() for side in sides) or inside.sum() < degree + 3:
             raise InputError(
-                f"{line.spectrum.source} has too few pixels in the continuum bands {bands}"
+                f"{line.spectrum.source} has too few pixels in the continuum bands {bands}; "
+                "give others, or leave it out"
             )
         fit = robust_polynomial(line.velocity[inside], line.flux[inside], degree)
         levels.append(level := fit(line.velocity))

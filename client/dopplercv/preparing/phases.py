@@ -80,8 +80,9 @@ def _elapsed(spectra: Sequence[Spectrum], options: Preparation, t0: float) -> tu
     listed = [spectrum.listed_time for spectrum in spectra if spectrum.listed_time is not None]
     if len(listed) == len(spectra):
         values, labels = np.array([value for value, _ in listed]), {label for _, label in listed}
+        unconvertible = options.t0_type is None and t0 < _FULL
         alike = all(_size(value) == _size(t0) for value in values)
-        if alike and len(labels) == 1 and (labels == {""} or options.t0_type is None):
+        if alike and len(labels) == 1 and (labels == {""} or unconvertible):
             return values - t0, "with t0 and the listed times taken to be of one kind"
     for spectrum in spectra:
         if spectrum.listed_time is not None and not spectrum.listed_time[1]:

@@ -60,6 +60,11 @@ def suggest_ranges(velocity: Floats, flux: Floats) -> tuple[tuple[float, ...], t
     return tuple(round(float(v)) for v in window), tuple(map(float, bands))
 
 
+def reaches_edge(profile: Profile) -> bool:
+    """Whether a suggested band had to be moved inward, for lack of spectrum beyond the line."""
+    return bool(np.isclose(profile.bands[1:3], 0.8 * profile.velocity[[0, -1]]).any())
+
+
 def suggest_degree(profile: Profile) -> int:
     """Return 2 if the continuum is plainly curved, and else 1, which is less noisy."""
     v, (a, b, c, d) = profile.velocity, profile.bands

@@ -38,10 +38,12 @@ def parse_coords(text: str) -> tuple[float, float]:
     raise InputError(f"coords must be like '07:55:05 +22:00:05' or '118.77 22.0', not {text!r}")
 
 
-def julian_date(text: str, scale: str = "utc") -> float:
-    """Return the Julian date, in UTC, of an ISO date and time."""
+def julian_date(date: str | float, scale: str = "utc") -> float:
+    """Return the Julian date, in UTC, of an ISO date and time or of a Julian date."""
     with offline():
-        return float(Time(text, scale=scale).utc.jd)
+        return float(
+            Time(date, format="isot" if isinstance(date, str) else "jd", scale=scale).utc.jd
+        )
 
 
 def convert_dates(dates: Floats, kind: str, wanted: str, spectra: Sequence[Spectrum]) -> Floats:

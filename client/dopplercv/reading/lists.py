@@ -12,7 +12,7 @@ import numpy as np
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading import units
 from dopplercv.reading.numbers import is_missing, is_number
-from dopplercv.reading.table import Table
+from dopplercv.reading.table import Heading, Table
 from dopplercv_core.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_SPECTRA
@@ -86,17 +86,33 @@ def read_list(table: Table, one_spectrum: OneSpectrum, have_ephemeris: bool) -> 
         except InputError as error:
             raise InputError(f"{error} (listed in {table.place(row)})") from None
         spectrum.notes = [note for note in spectrum.notes if not note.startswith("The time")]
-        if role == "phase":
-            spectrum.phase = value * units.factor(heading.unit, units.PHASE, "phase", table.path)
-        else:
-            label = re.match("[hb]?m?[hb]?jd|", heading.name.lower())
-            spectrum.listed_time = value, label[0] if label else ""
         if lengths is not None:
             spectrum.seconds = None
             setattr(spectrum, exposure, float(lengths[row]))
+        if role == "phase":
+            spectrum.phase = value * units.factor(heading.unit, units.PHASE, "phase", table.path)
+        else:
+            spectrum.listed_time = _mid_exposure(table, heading, value, spectrum)
         spectrum.notes += [note] * bool(note)
         spectra.append(spectrum)
     return spectra
+
+
+def _mid_exposure(
+    table: Table, heading: Heading, value: float, spectrum: Spectrum
+) -> tuple[float, str]:
+    """Return a listed time in days, and the kind of date that its heading names."""
+    name = heading.name.lower()
+    kind = re.search("[hb]?m?[hb]?jd", f"{name} {heading.unit.lower()}")
+    days = value * units.factor(heading.unit, units.TIME, "time", table.path)
+    if re.search("obs|start|beg", name):
+        if not (length := spectrum.seconds / 86400 if spectrum.seconds else spectrum.days):
+            raise InputError(
+                f"{table.path}: {heading.name!r} is the start of an exposure, so the list needs "
+                "a column exptime too"
+            )
+        days += length / 2
+    return days, kind[0] if kind else ""
 
 
 def _exposures(table: Table, columns: dict[str, int], role: str) -> tuple[str, Floats | None, str]:
@@ -108,9 +124,9 @@ def _exposures(table: Table, columns: dict[str, int], role: str) -> tuple[str, F
     with suppress(InputError):
         lengths = table.numbers(column)
         unit, factor = units.EXPOSURE.get(heading.unit.lower(), ("", 1.0))
-        if not unit and heading.role and lengths.min() >= 1:
+        if not heading.unit and heading.role and lengths.min() >= 1:
             unit = "seconds"
-        elif not unit and role == "phase" and lengths.max() <= _LONGEST_EXPOSURE:
+        elif not heading.unit and role == "phase" and lengths.max() <= _LONGEST_EXPOSURE:
             unit = "cycles"
         if unit and lengths.min() > 0 and (heading.role or not heading.name):
             return (

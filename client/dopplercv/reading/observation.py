@@ -43,7 +43,12 @@ def describe(spectrum: Spectrum, header: Any) -> None:
     _describe_frame(spectrum, header)
     if (power := _number(header, "SPE_RPOW", "BSS_ITRP", "SPEC_RES")) and power > 50:
         spectrum.fwhm = SPEED_OF_LIGHT / power
-    for ra, dec in (("RA", "DEC"), ("OBJCTRA", "OBJCTDEC"), ("PLUG_RA", "PLUG_DEC")):
+    for ra, dec in (
+        ("RA", "DEC"),
+        ("OBJCTRA", "OBJCTDEC"),
+        ("BSS_RA", "BSS_DEC"),
+        ("PLUG_RA", "PLUG_DEC"),
+    ):
         if header.get(ra) and dec in header:
             with suppress(ValueError):  # It is asked for by name if it is needed.
                 equinox = _number(header, "EQUINOX") or 2000
@@ -65,18 +70,24 @@ def _number(header: Any, *keys: str) -> float | None:
 
 def _date(header: Any, key: str) -> float | None:
     """Return a card as a full Julian date. Zeros, and dates without a time of day, give None."""
+    scale = str(header.get("TIMESYS", "")).strip().lower()
+    scale = (
+        scale
+        if scale in ("tai", "tt", "tdb") and key not in (*_MIDDLE["hjd"], *_MIDDLE["bjd"])
+        else "utc"
+    )
     if not key.startswith("DATE"):
         value = _number(header, key) or 0
         if "MJD" in key or key == "TMID":
-            return value + MJD_ZERO if 1e4 < value < 1e5 and value % 1 else None
-        return value if value > 2e6 else None
+            value = value + MJD_ZERO if 1e4 < value < 1e5 and value % 1 else 0
+        return None if value < 2e6 else value if scale == "utc" else julian_date(value, scale)
     text = str(header.get(key, "")).strip().removesuffix("Z").replace(" ", "T")
-    if "T" not in text:
+    day, _, time = text.partition("T")
+    if not time.strip("0:."):  # Some writers pad a bare date with midnight.
         clocks = (str(header.get(name, "")).strip() for name in _CLOCK)
-        text += "T" + next((clock for clock in clocks if re.match(r"\d\d?:\d\d", clock)), "?")
-    scale = str(header.get("TIMESYS", "")).strip().lower()
+        time = next((clock for clock in clocks if re.match(r"\d\d?:\d\d", clock)), time or "?")
     with suppress(ValueError):
-        return julian_date(text, scale if scale in ("tai", "tt", "tdb") else "utc")
+        return julian_date(f"{day}T{time}", scale)
     return None
 
 
@@ -101,11 +112,12 @@ def _describe_times(spectrum: Spectrum, header: Any) -> None:
 
 def _describe_frame(spectrum: Spectrum, header: Any) -> None:
     axis = str(header.get("CTYPE1", "")).strip().upper()
+    flag = str(header.get("VACUUM", "")).strip().upper()
     stated = f"{header.get('AIRORVAC', '')} {header.get('TUCD1', '')}".lower()
-    if header.get("VACUUM") is True or "vac" in stated:
+    if flag in ("T", "TRUE", "1") or "vac" in stated:
         spectrum.medium = "vacuum"
     elif (
-        header.get("VACUUM") is False
+        flag in ("F", "FALSE", "0")
         or axis.startswith("AWAV")
         or "air" in stated
         or "atmos" in stated

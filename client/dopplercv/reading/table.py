@@ -26,7 +26,8 @@ _NAMES = {
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
     "file": "file filename name files path spectrumfile",
-    "time": "time t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb hjdutc jdutc mjdutc",
+    "time": "time t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb hjdutc jdutc mjdutc "
+    "mjdobs jdobs mjdstart jdstart mjdbeg mjdmid jdmid hjdmid bjdmid",
     "mask": "mask masked",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}

@@ -25,9 +25,16 @@ WAVELENGTH = {
     **dict.fromkeys(("um", "μm", "µm", "micron", "microns", "micrometer", "micrometers"), 1e4),
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e10),
 }
+TIME = {
+    **dict.fromkeys(("", "d", "day", "days", "jd", "mjd", "hjd", "bjd", "utc", "tdb"), 1.0),
+    **dict.fromkeys(("h", "hr", "hours"), 1 / 24),
+    **dict.fromkeys(("min", "minutes"), 1 / 1440),
+    **dict.fromkeys(("s", "sec", "seconds"), 1 / 86400),
+}
 EXPOSURE = {
     **dict.fromkeys(("s", "sec", "seconds"), ("seconds", 1.0)),
     **dict.fromkeys(("min", "minutes"), ("seconds", 60.0)),
+    **dict.fromkeys(("h", "hr", "hours"), ("seconds", 3600.0)),
     **dict.fromkeys(("d", "day", "days"), ("days", 1.0)),
     **dict.fromkeys(("cycle", "cycles", "phase"), ("cycles", 1.0)),
 }

@@ -77,6 +77,11 @@ class SurveyFolder:
                 )
         return None
 
+    def leftover(self, stem: str) -> str:
+        """Return the end of a failure's message, if an earlier run's result is still there."""
+        result, _, receipt = self._files(stem)
+        return f" ({result.name} is from an earlier run)" if stem and receipt.exists() else ""
+
     def claim(self, stem: str, inputs: list[Path]) -> None:
         """Refuse a target whose result would replace anything but an earlier result."""
         result = self._files(stem)[0]

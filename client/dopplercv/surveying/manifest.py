@@ -53,6 +53,10 @@ class Target:
         }
         # A row's own choice displaces the defaults that would contradict it.
         displaced = {key for rivals in _RIVALS if rivals & own.keys() for key in rivals}
+        if own.get("penalty", "smooth") != "smooth":
+            displaced.add("mix")
+        if own.get("smear") is False:
+            displaced.add("exposure")
         if "method" in own:
             displaced |= {key for key, methods in ONLY_FOR.items() if own["method"] not in methods}
         values = {**{k: v for k, v in self.defaults.items() if k not in displaced}, **own}

@@ -52,7 +52,7 @@ def process(target: Target, folder: SurveyFolder, fit: Fitter) -> TargetSummary:
     except DopplerError as error:
         if isinstance(error, ServiceError) and error.code in _FATAL:
             raise
-        return TargetSummary(target.name, "failed", error=str(error))
+        return TargetSummary(target.name, "failed", error=f"{error}{folder.leftover(target.stem)}")
     except Exception as error:  # Even a fault of ours should not cost the other targets.
         logging.getLogger("dopplercv").debug("target %r", target.name, exc_info=True)
         return TargetSummary(target.name, "failed", error=f"internal error: {error!r}")
