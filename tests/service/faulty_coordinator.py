@@ -2,6 +2,7 @@
 
 import os
 
+from dopplercv_core.errors import InputError
 from dopplercv_services import rayhost
 from dopplercv_services.coordinator.command import main
 
@@ -16,6 +17,8 @@ def connect_with_faulty_workers(*arguments):
         def run(self, order, unit, start):
             if b"raises" in order.trail:
                 raise FloatingPointError("the seeded fault")
+            if b"refuses" in order.trail:
+                raise InputError("the seeded refusal")
             if b"crashes" in order.trail:
                 os._exit(1)
             return super().run(order, unit, start)

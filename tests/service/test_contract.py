@@ -121,7 +121,13 @@ def test_a_small_job_overtakes_huge_ones(service, trail):
 
 
 def test_a_response_is_built_once_for_each_actor_and_data_set(service):
-    until(lambda: service.metric("actors", state="busy") == 0)
+    def both_workers_are_ready():
+        service.client.reconstruct(dcv.simulate(), size=32)
+        return len(service.descendants("ray::Worker")) == 2 and not service.metric(
+            "actors", state="starting"
+        )
+
+    until(both_workers_are_ready)
     trail = dcv.simulate(spectra=31, noise=0.1)
     names = ("cache_misses_total", "cache_hits_total")
     before = [service.metric(name, role="worker") for name in names]

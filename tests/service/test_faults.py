@@ -60,6 +60,12 @@ def test_a_unit_that_always_fails_ends_its_own_job(service, trail, result, name,
     assert_same(sound.result(), result)
 
 
+def test_bad_input_that_only_a_worker_finds_is_not_retried(service, trail):
+    named = dcv.Trail(trail.velocity, trail.flux, trail.phase, name="refuses")
+    with pytest.raises(dcv.InputError, match=r"^the seeded refusal$"):
+        service.client.reconstruct(named, sigma=100, size=16)
+
+
 def test_a_killed_coordinator_resumes_where_it_was(tmp_path, long_job, trail, result):
     data, wanted = long_job
     with Coordinator(tmp_path) as service, ThreadPoolExecutor() as background:

@@ -17,7 +17,7 @@ from dopplercv_protos.v1 import jobs_pb2_grpc, tomography_pb2
 from support.certificates import write_certificate
 from support.command import script
 from support.results import assert_same
-from support.service import ENDLESS, Coordinator
+from support.service import ENDLESS, Coordinator, until
 
 TOKEN = "correct-horse"
 Code = grpc.StatusCode
@@ -53,7 +53,7 @@ def bystander(service, trail, result):
     job = service.client.submit(trail, size=24, folds=5)
     yield job
     assert_same(job.result(), result)
-    assert [path.name for path in (service.state / "trails").iterdir()] == []
+    until(lambda: not any((service.state / "trails").iterdir()))
 
 
 def code_of(call):

@@ -10,9 +10,10 @@ import grpc
 
 from dopplercv.remote.connection import Connection
 from dopplercv.result import Result
-from dopplercv_core.errors import CancelledError, DopplerError
+from dopplercv_core.errors import CancelledError, DopplerError, InputError
 from dopplercv_core.progress import Progress
 from dopplercv_protos.convert import parse, result_from_message
+from dopplercv_protos.transport import BAD_INPUT
 from dopplercv_protos.v1 import jobs_pb2 as pb
 from dopplercv_protos.v1 import tomography_pb2
 
@@ -107,6 +108,8 @@ class Job:
                 progress(status)
         if status.state == "cancelled":
             raise CancelledError(f"job {self.id} was cancelled")
+        if status.stage == BAD_INPUT:
+            raise InputError(status.error)
         if status.state == "failed":
             raise DopplerError(f"job {self.id} failed: {status.error}")
         content = self._connection.call(

@@ -79,7 +79,7 @@ class Job(_message.Message):
     state: Global___JobState.ValueType
     """Where the job is in its life."""
     stage: _builtins.str
-    """What it is doing, in words."""
+    """What it is doing, in words. For a job that failed on its data or settings, "bad input"."""
     fits_done: _builtins.int
     """Fits that have finished."""
     fits_total: _builtins.int

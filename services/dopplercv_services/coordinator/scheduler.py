@@ -8,7 +8,8 @@ from collections.abc import AsyncGenerator
 from contextlib import suppress
 from typing import NamedTuple
 
-from dopplercv_core.errors import DopplerError
+from dopplercv_core.errors import DopplerError, InputError
+from dopplercv_protos.transport import BAD_INPUT
 from dopplercv_services.coordinator.config import Config
 from dopplercv_services.coordinator.execution import Execution
 from dopplercv_services.coordinator.monitoring import Monitor
@@ -137,19 +138,20 @@ class Scheduler:
             result = await execution.run()
             await asyncio.shield(self._end(record, "done", result=result))
         except DopplerError as error:
-            await self._end(record, "failed", str(error))
+            stage = BAD_INPUT if isinstance(error, InputError) else ""
+            await self._end(record, "failed", str(error), stage)
         except Exception as error:
             log.exception("job=%s met an internal error", record.id)
             await self._end(record, "failed", f"internal error: {error!r}")
 
     async def _end(
-        self, record: JobRecord, state: str, error: str = "", result: bytes = b""
+        self, record: JobRecord, state: str, error: str = "", stage: str = "", result: bytes = b""
     ) -> None:
         """Store an end. A cancellation may race with a result, and only the first is reported."""
         if state == "done":
             first = await asyncio.to_thread(self._store.finish, record, result)
         else:
-            first = await asyncio.to_thread(self._store.abandon, record, state, error)
+            first = await asyncio.to_thread(self._store.abandon, record, state, error, stage)
         if first:
             self._monitor.ended.labels(state).inc()
             log.info("job=%s %s%s", record.id, state, f": {error!r}" * bool(error))

@@ -188,24 +188,24 @@ class Store:
                 path.unlink(missing_ok=True)
         return kept
 
-    def end(self, record: JobRecord, state: str, error: str = "") -> bool:
+    def end(self, record: JobRecord, state: str, error: str = "", stage: str = "") -> bool:
         """Give a job its final state, and free what it no longer needs. The first end counts."""
         with self._transaction(durable=True) as database:
             changed = database.execute(
-                "UPDATE jobs SET state = ?1, stage = ?1, error = ?2, ended = ?3, "
+                "UPDATE jobs SET state = ?1, stage = ?5, error = ?2, ended = ?3, "
                 f"done = iif(?1 = 'done', total, done) WHERE id = ?4 AND {_UNFINISHED}",
-                (state, error, time.time(), record.id),
+                (state, error, time.time(), record.id, stage or state),
             )
             database.execute("DELETE FROM units WHERE job = ?", (record.id,))
         self.trail_path(record).unlink(missing_ok=True)
         return changed.rowcount > 0
 
-    def abandon(self, record: JobRecord, state: str, error: str = "") -> bool:
+    def abandon(self, record: JobRecord, state: str, error: str = "", stage: str = "") -> bool:
         """End a job as failed or cancelled, even if the disk is too full to record that."""
         try:
-            return self.end(record, state, error)
+            return self.end(record, state, error, stage)
         except StorageError:
-            ending: dict[str, Any] = {"state": state, "stage": state, "error": error}
+            ending: dict[str, Any] = {"state": state, "stage": stage or state, "error": error}
             self._unsaved[record.id] = dataclasses.replace(record, ended=time.time(), **ending)
             return True
 
