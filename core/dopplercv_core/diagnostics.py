@@ -7,7 +7,7 @@ import numpy as np
 from dopplercv_core.arrays import Floats
 from dopplercv_core.crossvalidation import CrossValidation
 from dopplercv_core.problem import Problem
-from dopplercv_core.variants import Candidate, modulation_gain
+from dopplercv_core.variants import Candidate, is_supported, modulation_gain
 
 _WIDEST_GAP = 0.1  # In cycles, among the directions of view: 36°.
 _CORRELATED = 0.2
@@ -17,8 +17,7 @@ def diagnose(
     problem: Problem, cv: CrossValidation | None, model: Floats, converged: bool
 ) -> Iterator[str]:
     """Yield the warnings for a final fit, whose `model` is in the unit of `problem.flux`."""
-    trail = problem.trail
-    yield from coverage_warnings(trail.phases[np.unique(trail.spectrum[problem.used])])
+    yield from coverage_warnings(problem.trail.phases[problem.spectra])
     yield from _weight_warnings(problem)
     if cv is not None:
         # Back-projection is blurred by the instrument, so its best window is often the narrowest.
@@ -40,12 +39,12 @@ def extension_warnings(
     problem: Problem, compared: tuple[Candidate, ...], unsettled: int
 ) -> Iterator[str]:
     """Yield the warnings about modulation, gamma, and the number of `unsettled` resamples."""
-    if (gain := modulation_gain(compared)) and gain[0] <= 2 * gain[1]:
+    if (gain := modulation_gain(compared)) and not is_supported(*gain):
         yield (
             f"The data do not support modulation: it lowers E by {gain[0]:.2g} ± {gain[1]:.2g}, "
             "under two standard errors."
         )
-    phases = problem.trail.phases[np.unique(problem.trail.spectrum[problem.used])]
+    phases = problem.trail.phases[problem.spectra]
     if problem.systemic is not None and _widest_gap(phases, 1.0) > 0.4:
         yield "Few spectra lie half a cycle apart, so gamma can trade against a shift of the map."
     if unsettled:
@@ -72,7 +71,7 @@ def _widest_gap(phases: Floats, period: float) -> float:
 
 
 def _weight_warnings(problem: Problem) -> Iterator[str]:
-    weights, points = problem.weights, np.count_nonzero(problem.used)
+    weights, points = problem.weights, problem.points
     effective = weights.sum() ** 2 / np.sum(weights**2)
     if effective < 0.05 * points:
         heaviest = int(np.argmax(weights))
@@ -106,9 +105,7 @@ def _fold_warnings(cv: CrossValidation) -> Iterator[str]:
 
 
 def _correlation_warnings(problem: Problem, model: Floats) -> Iterator[str]:
-    trail = problem.trail
-    points = np.flatnonzero(problem.used)
-    points = points[np.lexsort((trail.velocity[points], trail.spectrum[points]))]
+    trail, points = problem.trail, problem.ordered_points
     residual = (np.sqrt(problem.weights) * (problem.flux - model))[points]
     adjacent = np.diff(trail.spectrum[points]) == 0
     power = np.mean(residual**2)

@@ -20,9 +20,7 @@ def typical_weight(problem: Problem) -> float:
 
     It is proportional to the flux, and on real data within a decade or so of the best λ.
     """
-    trail = problem.trail
-    points = np.flatnonzero(problem.used)
-    points = points[np.lexsort((trail.velocity[points], trail.spectrum[points]))]
+    trail, points = problem.trail, problem.ordered_points
     inside = trail.spectrum[points[2:]] == trail.spectrum[points[:-2]]
     curvature = np.diff(problem.flux[points], 2)[inside]
     local_weight = problem.weights[points[1:-1]][inside]

@@ -83,6 +83,10 @@ class Options:
             for field in dataclasses.fields(cls)
         )
 
+    def changed(self) -> list[Option]:
+        """Return the declarations of the options that differ from their defaults."""
+        return [one for one in self.declared() if getattr(self, one.name) != one.default]
+
     @classmethod
     def of(cls, **keywords: Any) -> Self:
         """Make the set from a user's keywords, naming any that is misspelt."""

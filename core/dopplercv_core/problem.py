@@ -4,8 +4,10 @@ import dataclasses
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dopplercv_core.arrays import Bools, Floats, Ints
 from dopplercv_core.checks import check_overlap, check_shape, check_size
@@ -76,6 +78,17 @@ class Problem:
     def points(self) -> int:
         """The number of points in use."""
         return int(np.count_nonzero(self.used))
+
+    @cached_property
+    def ordered_points(self) -> NDArray[np.intp]:
+        """The indices of the points in use, by spectrum and then by velocity."""
+        points = np.flatnonzero(self.used)
+        return points[np.lexsort((self.trail.velocity[points], self.trail.spectrum[points]))]
+
+    @cached_property
+    def spectra(self) -> Ints:
+        """The spectra that have a point in use."""
+        return np.unique(self.trail.spectrum[self.used])
 
     @property
     def lambda_unit(self) -> float:

@@ -194,9 +194,8 @@ class Settings(Options):
         ways = {"lambda": self.lam, "lambdas": self.lambdas, "chi2": self.chi2, "blur": window}
         if len(chosen := [name for name, value in ways.items() if value is not None]) > 1:
             raise InputError(f"give {chosen[0]} or {chosen[1]}, not both")
-        for declared in self.declared():
-            methods = ONLY_FOR.get(declared.name, METHOD_NAMES)
-            if self.method not in methods and getattr(self, declared.name) != declared.default:
+        for declared in self.changed():
+            if self.method not in ONLY_FOR.get(declared.name, METHOD_NAMES):
                 raise InputError(f"{declared.flag} does not combine with the method {self.method}")
         if (self.alpha is None) != (self.beta is None):
             raise InputError("give alpha and beta together; the paper has 1.44 and 0.92")

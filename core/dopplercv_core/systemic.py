@@ -74,8 +74,7 @@ class _Pull:
 
 
 def _jackknife(problem: Problem) -> Iterator[Floats]:
-    trail = problem.trail
-    spectra = np.unique(trail.spectrum[problem.used])
+    trail, spectra = problem.trail, problem.spectra
     # Neighbours in phase go together, so that a spectrum and its mirror image are left out apart.
     for group in np.array_split(
         spectra[np.argsort(trail.phases[spectra] % 1)], min(_GROUPS, spectra.size)

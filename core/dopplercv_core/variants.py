@@ -76,3 +76,8 @@ def modulation_gain(compared: tuple[Candidate, ...]) -> tuple[float, float] | No
         return None
     steady = min((c for c in compared if not c.modulation), key=lambda c: c.mse)
     return steady.excess, steady.excess_se
+
+
+def is_supported(gain: float, se: float) -> bool:
+    """Whether a fall in E is over two of its standard errors."""
+    return gain > 2 * se

@@ -89,14 +89,14 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
 
 
 def _extension_rows(result: "Result") -> Iterator[tuple[str, str]]:
-    from dopplercv_core.variants import modulation_gain
+    from dopplercv_core.variants import is_supported, modulation_gain
 
     if result.gamma_error is not None:
         yield "Gamma", f"{result.gamma:.1f} ± {result.gamma_error:.1f} km/s, from the data"
     if result.settings.penalty == "auto":
         yield "Penalty", f"a second-order share of {result.mix:g} has the least held-out error"
     if gain := modulation_gain(result.candidates):
-        verdict = "support" if gain[0] > 2 * gain[1] else "do not support"
+        verdict = "support" if is_supported(*gain) else "do not support"
         yield (
             "Model",
             f"the data {verdict} modulation: it lowers E by {gain[0]:.2g} ± {gain[1]:.2g}",

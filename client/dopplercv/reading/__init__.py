@@ -58,11 +58,7 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
     options = contents.options
     if contents.spectra:
         return assemble(contents.spectra, options, name_of(contents))
-    given = [
-        d.flag
-        for d in options.declared()
-        if getattr(options, d.name) != d.default and d.name != "period"
-    ]
+    given = [declared.flag for declared in options.changed() if declared.name != "period"]
     notes = [f"The input is in velocity and phase, so these are not used: {', '.join(given)}."]
     return _joined(contents.trails, notes * bool(given)), None
 

@@ -1,6 +1,5 @@
 """One target of a survey, from its row to its files."""
 
-import copy
 import dataclasses
 import hashlib
 import logging
@@ -39,7 +38,7 @@ def process(target: Target, folder: SurveyFolder, fit: Fitter) -> TargetSummary:
         preparation, settings, binary = target.options()
         with _READING:
             contents = gather(source, preparation)
-            trail = copy.copy(to_trail(contents)[0])
+            trail = to_trail(contents)[0]
         files = contents.files
         del contents
         trail.name = as_text(target.name)
@@ -95,11 +94,7 @@ def fit_on_server(client: "Client", survey: str, stop: threading.Event) -> Fitte
 def _fingerprint(*parts: Any) -> str:
     # Options count where they differ from their defaults, so that a new one redoes nothing.
     plain = [
-        [
-            (o.name, getattr(part, o.name))
-            for o in part.declared()
-            if getattr(part, o.name) != o.default
-        ]
+        [(o.name, getattr(part, o.name)) for o in part.changed()]
         if isinstance(part, Options)
         else part
         for part in parts
