@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import dopplercv as dcv
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.simulation.scenes import EXTENT, render
 
 DOCS = Path(__file__).parents[1] / "docs"

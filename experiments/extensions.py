@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import dopplercv as dcv
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.selection.candidates import gain_of
 from dopplercv_core.simulation.nights import observe
 from experiments.common import DOCS, SHARED, distance, truth, write_table

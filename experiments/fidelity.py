@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import dopplercv as dcv
-from dopplercv_core.cores import available_cores
+from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.methods.solvers.entropy import EntropySolver
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.problem import prepare

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import dopplercv as dcv
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.response import Response
 from dopplercv_core.simulation.nights import observe

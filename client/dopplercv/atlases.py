@@ -22,12 +22,12 @@ from dopplercv_core import trail as plain
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.constants import NIGHT_GAP
 from dopplercv_core.errors import InputError, ServiceError, named
-from dopplercv_core.lines import Line, members, neighbours
 from dopplercv_core.methods import checked
 from dopplercv_core.options.declaration import document, require_known
 from dopplercv_core.options.kinds import Several
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
+from dopplercv_core.spectra.lines import Line, members, neighbours
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -249,8 +249,8 @@ def _subsets(
 
 
 def _chance(found: Atlas) -> float | None:
-    from dopplercv_core.measuring.correction import FEWEST_SPECTRA
-    from dopplercv_core.measuring.differences import chance_of_difference
+    from dopplercv_core.analysis.measuring.correction import FEWEST_SPECTRA
+    from dopplercv_core.analysis.measuring.differences import chance_of_difference
 
     enough = [
         r for r in found.values() if np.unique(r.trail.spectrum[r.used]).size >= FEWEST_SPECTRA

@@ -12,7 +12,7 @@ from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.methods import METHODS, checked, lacking
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from dopplercv.preparing.options import MissingOptionError
 from dopplercv.preparing.profile import Profile, overall_mean, profile_of
 from dopplercv.reading import name_of, to_trail
 from dopplercv.reading.sources import Contents
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.notes import counted
+from dopplercv_core.reporting.notes import counted
 from dopplercv_core.results.assumptions import assumption_warnings
 from dopplercv_core.results.diagnostics import coverage_warnings
 from dopplercv_core.settings import Settings

@@ -6,12 +6,12 @@ from typing import Unpack
 from dopplercv.keywords import ReconstructKeywords, SimulateKeywords
 from dopplercv.result import Result
 from dopplercv.trail import Trail
-from dopplercv_core.cores import available_cores
+from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.kinds import Integer
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.threads import run_job
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation import nights
 from dopplercv_core.simulation.recipe import Recipe

@@ -15,19 +15,19 @@ from dopplercv.preparing.options import Preparation
 from dopplercv.reading import gather, to_trail
 from dopplercv.running import Reconstruct, reconstructor
 from dopplercv.writing.output import PathLike
-from dopplercv_core.arrays import Floats
+from dopplercv_core.analysis.measuring.measurements import Estimate
+from dopplercv_core.analysis.timing.periodogram import Periodogram
+from dopplercv_core.analysis.timing.series import Series, series_of
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.measuring.measurements import Estimate
-from dopplercv_core.notes import Note, counted
 from dopplercv_core.options.declaration import require_known
 from dopplercv_core.options.kinds import Numbers, Real
 from dopplercv_core.pipeline.problem import prepare
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.notes import Note, counted
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
-from dopplercv_core.timing.periodogram import Periodogram
-from dopplercv_core.timing.series import Series, series_of
 from dopplercv_core.trail import Trail
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.trail import Trail, points_by_spectrum
 
 _ROWS = 400  # For one cycle.

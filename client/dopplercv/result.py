@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from dopplercv_core.measuring.correction import Corrected
-    from dopplercv_core.measuring.measurements import Measurements, Spot
+    from dopplercv_core.analysis.measuring.correction import Corrected
+    from dopplercv_core.analysis.measuring.measurements import Measurements, Spot
 
 _LAYOUT_PASSES = 4
 _MAP_VIEW = ("limits", "stretch", "zoom", "title", "radii", "dipole")
@@ -77,7 +77,7 @@ class Result(Reconstruction):
         >>> round(found.k1.value, -2), len(found.spots)
         (100.0, 2)
         """
-        from dopplercv_core.measuring.measurements import measure
+        from dopplercv_core.analysis.measuring.measurements import measure
 
         circles = None if spots is None else [_numbers("spot", _CIRCLE, spot) for spot in spots]
         span = None if annulus is None else _numbers("annulus", _ANNULUS, annulus)
@@ -89,7 +89,7 @@ class Result(Reconstruction):
 
     @cached_property
     def _corrected(self) -> "Corrected":
-        from dopplercv_core.measuring.correction import correct
+        from dopplercv_core.analysis.measuring.correction import correct
 
         return correct(self)
 

@@ -12,7 +12,6 @@ from dopplercv_core.limits import (
     MAX_SIZE,
     MAX_SLICES,
 )
-from dopplercv_core.lines import Line
 from dopplercv_core.options.declaration import Options, option
 from dopplercv_core.options.kinds import (
     Choice,
@@ -27,6 +26,7 @@ from dopplercv_core.options.kinds import (
     RealOrAuto,
     Several,
 )
+from dopplercv_core.spectra.lines import Line
 
 # What `auto` makes the defaults.
 _AUTO = {

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dopplercv_core import columns
-from dopplercv_core.arrays import Bools, Floats, Ints
-from dopplercv_core.columns import column, require
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 from dopplercv_core.constants import SPEED_OF_LIGHT
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_NAME, MAX_SOURCE_NAME
-from dopplercv_core.notes import Note, as_text
 from dopplercv_core.options.kinds import Real
+from dopplercv_core.reporting.notes import Note, as_text
+from dopplercv_core.spectra import columns
+from dopplercv_core.spectra.columns import column, require
+from dopplercv_core.spectra.ephemeris import Ephemeris
 
 POINT_ARRAYS = ("velocity", "flux", "phase", "error", "exposure", "spectrum", "mask")
 SPECTRUM_ARRAYS = ("times", "continuum", "sources")

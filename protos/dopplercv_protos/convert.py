@@ -10,16 +10,16 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 from numpy.typing import NDArray
 
-from dopplercv_core.calibration import Calibration
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError
-from dopplercv_core.findings import Finding
-from dopplercv_core.notes import Note
+from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.options.kinds import Choices, LogGrid, Pairs, Ranges
+from dopplercv_core.reporting.findings import Finding
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
+from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 from dopplercv_protos.v1 import tomography_pb2 as pb
 

@@ -8,15 +8,15 @@ from typing import Any
 import ray
 
 from dopplercv_core import __version__
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import CancelledError
-from dopplercv_core.findings import Findings
 from dopplercv_core.forward.response import Response
 from dopplercv_core.methods.solvers.task import Checkpoint
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_core.pipeline.problem import Problem, prepare
 from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.nights import simulate
 from dopplercv_core.simulation.recipe import Recipe

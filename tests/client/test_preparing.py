@@ -3,7 +3,7 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv.preparing.options import Preparation
-from dopplercv_core.lines import to_vacuum
+from dopplercv_core.spectra.lines import to_vacuum
 from support.command import refusal, run
 from support.spectra import HALPHA, WAVELENGTH, C, assert_right, flux_at, profile, read_one
 

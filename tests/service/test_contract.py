@@ -8,7 +8,7 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv.writing.textfiles import write_table
-from dopplercv_core.ephemeris import Ephemeris
+from dopplercv_core.spectra.ephemeris import Ephemeris
 from experiments.periods import RANGE
 from experiments.periods import run as simulated_run
 from support.command import refusal, run

@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 import dopplercv as dcv
-from dopplercv_core import cores
+from dopplercv_core.computing import cores
 from dopplercv_core.settings import Settings
 from dopplercv_protos.convert import result_to_message
 from dopplercv_protos.v1 import tomography_pb2

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from dopplercv.words import printable
 from dopplercv_core.errors import spelt
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import flag_of
 
 

@@ -136,7 +136,7 @@ def _set_aside(result: "Result") -> dict[str, Any] | None:
 
 
 def _calibration_rows(result: "Result") -> Iterator[tuple[str, str]]:
-    from dopplercv_core.notes import counted
+    from dopplercv_core.reporting.notes import counted
     from dopplercv_core.trail import name_spectra
 
     if (calibration := result.calibration) is None:

@@ -13,8 +13,8 @@ from dopplercv.raster import spans, strips
 from dopplercv.templating import render
 from dopplercv.words import printable, title_of
 from dopplercv.writing.output import PathLike, replacing
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _MOST_COLUMNS = 400

@@ -11,7 +11,7 @@ from matplotlib.colors import AsinhNorm, Colormap, FuncNorm, ListedColormap, Nor
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dopplercv.view import View
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import suggestion
 

@@ -10,7 +10,7 @@ from dopplercv.plotting.trails import draw_trail, flux_style
 from dopplercv.preparing.profile import Profile
 from dopplercv.words import title_of
 from dopplercv.writing.output import PathLike
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.trail import Trail
 
 

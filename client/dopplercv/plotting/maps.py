@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.colours import add_bar, light_style, limits_of, signed_style
 from dopplercv.view import View
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import further_components
 from dopplercv_core.results.reconstruction import Reconstruction
@@ -152,7 +152,7 @@ def _modulation(cos: Floats, sin: Floats) -> dict[str, Panel]:
 
 def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:
     from dopplercv.plotting.redrawing import in_position, inside_out
-    from dopplercv_core.measuring.symmetry import Symmetry
+    from dopplercv_core.analysis.measuring.symmetry import Symmetry
 
     if kind == "asymmetric":
         symmetry = Symmetry(result.map, result.grid)

@@ -9,9 +9,9 @@ from matplotlib.patheffects import withStroke
 
 from dopplercv.plotting.redrawing import turned
 from dopplercv.view import View
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary import roche
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _DASHES = {"tidal": "--", "3:1": ":", "2:1": "-.", "circularisation": (0, (5, 2, 1, 2, 1, 2))}

@@ -10,7 +10,7 @@ from dopplercv.plotting import KM_S
 from dopplercv.plotting.colours import add_bar, colour_map
 from dopplercv.raster import rasterise
 from dopplercv.view import View
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.trail import Trail

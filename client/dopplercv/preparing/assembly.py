@@ -18,12 +18,12 @@ from dopplercv.preparing.ranges import SEARCH, reaches_edge, suggest_ranges
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.preparing.velocities import LineSpectrum, about_line, require_line, usable
 from dopplercv.preparing.versions import doubts_about_files, keep_one_version
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import FWHM_PER_SIGMA, SPEED_OF_LIGHT
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import named
-from dopplercv_core.lines import LINES, MULTIPLETS, neighbours
-from dopplercv_core.notes import Note, counted
+from dopplercv_core.reporting.notes import Note, counted
+from dopplercv_core.spectra.ephemeris import Ephemeris
+from dopplercv_core.spectra.lines import LINES, MULTIPLETS, neighbours
 from dopplercv_core.trail import Trail
 
 

@@ -10,10 +10,10 @@ from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.ranges import suggest_degree
 from dopplercv.preparing.velocities import LineSpectrum
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError
-from dopplercv_core.notes import counted
+from dopplercv_core.reporting.notes import counted
 
 _FEW = 0.25  # Of the spectra: so many may be too faint, and not change how the rest are treated.
 _STEADY = 0.05  # The mean deviation of a continuum that does not vary.

@@ -9,8 +9,8 @@ from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.preparing.versions import JOINED, ROUTINE
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.limits import MAX_SOURCE_NAME
-from dopplercv_core.notes import Note, counted
 from dopplercv_core.options.declaration import suggestion
+from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.trail import Trail
 
 _MOST_NAMED = 3

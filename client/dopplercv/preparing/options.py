@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from dopplercv.preparing.printed import Printed, parse_ephemeris
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.lines import LINES, MULTIPLETS, Line, members
 from dopplercv_core.options.declaration import Options, option
 from dopplercv_core.options.kinds import (
     Choice,
@@ -21,9 +20,10 @@ from dopplercv_core.options.kinds import (
     Text,
 )
 from dopplercv_core.settings import BLEND
+from dopplercv_core.spectra.lines import LINES, MULTIPLETS, Line, members
 
 if TYPE_CHECKING:
-    from dopplercv_core.ephemeris import Ephemeris
+    from dopplercv_core.spectra.ephemeris import Ephemeris
 
 
 # These are settings of the fit too, so one flag or column serves both.

@@ -6,11 +6,11 @@ import numpy as np
 
 from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.spectrum import MJD_ZERO, Spectrum
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SECONDS_PER_DAY
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.spectra.ephemeris import Ephemeris
 
 _MODIFIED = {"mjd": "jd", "hmjd": "hjd", "mhjd": "hjd", "bmjd": "bjd", "mbjd": "bjd"}
 _ALIGNED = 0.95  # The coherence of two sets of phases that differ by 0.05 cycle RMS.

@@ -6,7 +6,7 @@ import numpy as np
 
 from dopplercv.preparing.continuum import robust_polynomial, running_median, scatter
 from dopplercv.preparing.profile import Profile, trimmed_mean
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 
 SEARCH = 5000.0  # km/s on either side of the line.
 

@@ -14,7 +14,7 @@ from astropy.utils import data, iers
 
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.quiet import quietly
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 
 

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 
 MJD_ZERO = 2_400_000.5
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from dopplercv.preparing.culling import require_usable
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SPEED_OF_LIGHT
-from dopplercv_core.lines import rest_wavelength
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.spectra.lines import rest_wavelength
 
 _MARGIN = 2e-4  # Of the wavelength: more than the Earth's velocity can move it.
 

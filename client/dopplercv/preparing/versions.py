@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 import numpy as np
 
 from dopplercv.preparing.spectrum import Product, Spectrum
-from dopplercv_core.notes import Note, counted
+from dopplercv_core.reporting.notes import Note, counted
 
 BY_PRODUCT = "is a by-product of its pipeline, and not the object's extracted spectrum"
 JOINED = "holds the errors of another file"

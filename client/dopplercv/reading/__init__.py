@@ -18,10 +18,10 @@ from dopplercv.reading.formats.objects import place_in_orbit
 from dopplercv.reading.sources import Contents
 from dopplercv.trail import Trail
 from dopplercv_core import trail as plain
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError
-from dopplercv_core.notes import Note
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.reporting.progress import Progress
+from dopplercv_core.spectra.ephemeris import Ephemeris
 
 
 def read(

@@ -8,7 +8,7 @@ from pathlib import Path
 from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.spectrum import Spectrum, most_central
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.notes import counted
+from dopplercv_core.reporting.notes import counted
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading.names import ERROR_POWERS, Family, role_of
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 
 _NEARLY_ALL = 0.9

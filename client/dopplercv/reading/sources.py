@@ -21,7 +21,7 @@ from dopplercv.reading.readers import FITS_BLOCK, FITS_START, Content, open_file
 from dopplercv.reading.table import Table
 from dopplercv.reading.text.decoding import read_bytes
 from dopplercv_core.errors import InputError, marked
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.trail import Trail
 
 _FITS_NAME = re.compile(r"[^.].*\.(fits?|fts)(\.gz)?", re.I)

@@ -12,7 +12,7 @@ from astropy.table import Table as AstropyTable
 
 from dopplercv.quiet import quietly
 from dopplercv.reading.table import Heading, Table, facts_of
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 

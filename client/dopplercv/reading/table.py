@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from dopplercv.reading.names import ERROR_POWERS, plain_role, role_of
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _OFFSET = re.compile(

@@ -16,7 +16,7 @@ from dopplercv.result import Result
 from dopplercv.writing.output import PathLike
 from dopplercv_core.errors import DopplerError, InputError
 from dopplercv_core.methods import checked
-from dopplercv_core.notes import as_text
+from dopplercv_core.reporting.notes import as_text
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail, require_trail
 from dopplercv_protos.transport import DEFAULT_ADDRESS

@@ -11,7 +11,7 @@ import grpc
 from dopplercv.remote.connection import Connection
 from dopplercv.result import Result
 from dopplercv_core.errors import CancelledError, DopplerError, InputError
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_protos.convert import parse, result_from_message
 from dopplercv_protos.transport import BAD_INPUT
 from dopplercv_protos.v1 import jobs_pb2 as pb

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Iterator
 
 from dopplercv.remote.connection import Connection
-from dopplercv_core.notes import as_text
+from dopplercv_core.reporting.notes import as_text
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
 from dopplercv_protos.convert import origin_to_message, settings_to_message, trail_to_message

@@ -17,7 +17,7 @@ from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import document
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from PIL import Image
 
 from dopplercv.templating import render
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.crossvalidation import CrossValidation
 

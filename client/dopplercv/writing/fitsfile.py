@@ -14,7 +14,7 @@ from dopplercv.writing.fitsblocks import image_unit, table_unit
 from dopplercv.writing.fitscards import ascii_text, card, comment_card, option_cards
 from dopplercv.writing.output import PathLike, replacing
 from dopplercv_core import __version__
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.crossvalidation import CrossValidation
 

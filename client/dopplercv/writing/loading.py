@@ -13,17 +13,17 @@ from dopplercv.writing.fitscards import options_from
 from dopplercv.writing.fitsfile import CALIBRATION_COLUMNS, CANDIDATE_COLUMNS, FORMAT_VERSION
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.calibration import Calibration
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError
-from dopplercv_core.findings import Finding, Findings
+from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.forward.components import further_components
 from dopplercv_core.methods import METHODS
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.findings import Finding, Findings
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
+from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 
 

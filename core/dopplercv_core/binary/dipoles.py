@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.binary.roche import corotation, potential, scales, stream
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _NEAREST = 0.1  # Of the distance at which the gas leaves the stream.

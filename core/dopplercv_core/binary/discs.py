@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.binary.roche import keplerian, scales
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 RADII: dict[str, Callable[[float], float]] = {

@@ -10,7 +10,7 @@ from dopplercv_core.options.declaration import Options, option
 from dopplercv_core.options.kinds import Real
 
 if TYPE_CHECKING:
-    from dopplercv_core.arrays import Floats
+    from dopplercv_core.computing.arrays import Floats
 
 _GM_SUN = 1.3271244e11  # km³/s²
 _SPEED, _MASS = Real(above=0, unit="km/s"), Real(above=0, unit="solMass")

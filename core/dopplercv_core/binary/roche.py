@@ -10,8 +10,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 
 _INNERMOST = 0.2  # Of the distance to L1, where the drawn stream ends unless it has turned.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.settings import Settings
 
 

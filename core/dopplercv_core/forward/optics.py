@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Component
-from dopplercv_core.lines import MULTIPLETS, is_vacuum, members, to_vacuum
 from dopplercv_core.settings import Settings
+from dopplercv_core.spectra.lines import MULTIPLETS, is_vacuum, members, to_vacuum
 from dopplercv_core.trail import Trail
 
 Lines = tuple[tuple[float, float], ...]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.kernels.projection import BLOCK, Projection, Scratch, ShiftedSums
 from dopplercv_core.kernels.sampling import DIAGONALS

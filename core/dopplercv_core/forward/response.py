@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.forward.components import MEAN, Component
 from dopplercv_core.forward.grid import MapGrid

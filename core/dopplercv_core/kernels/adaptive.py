@@ -16,7 +16,7 @@ stencils read.
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Floats, Singles
+from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.kernels import lbfgs
 from dopplercv_core.kernels.bands import Bands, analyse, blur, copy, precondition
 from dopplercv_core.kernels.jit import kernel, routine

@@ -8,7 +8,7 @@ the last x itself. Then P = Σ W_jᵀ D_j W_j is symmetric and positive for any 
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.kernels.jit import routine
 from dopplercv_core.kernels.simd import LANES, load, splat, store, total
 

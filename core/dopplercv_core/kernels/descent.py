@@ -6,7 +6,7 @@ TwIST (Bioucas-Dias and Figueiredo 2007) extrapolates after the proximal gradien
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.kernels.bands import copy
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.misfit import Misfit, misfit_gradient

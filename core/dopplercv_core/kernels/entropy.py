@@ -6,7 +6,7 @@ The unknown is u = √s. That keeps the map positive, and the entropy's curvatur
 import math
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.kernels import lbfgs
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.lbfgs import Memory

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.projection import BLOCK, Projection, Scratch, back_project, project
 from dopplercv_core.kernels.sampling import DIAGONALS, Samples, deposit, sample

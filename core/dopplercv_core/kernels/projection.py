@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dopplercv_core.arrays import Ints, Singles
+from dopplercv_core.computing.arrays import Ints, Singles
 from dopplercv_core.kernels.callback import call_back
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.simd import LANES, load, splat, store

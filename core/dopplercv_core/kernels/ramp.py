@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.kernels.jit import kernel
 from dopplercv_core.kernels.simd import LANES, load, splat, store, total
 

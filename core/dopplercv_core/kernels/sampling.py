@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.kernels.jit import kernel, routine
 
 DIAGONALS = 7  # Two cubic B-splines overlap when they are at most three cells apart.

@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 
 LANES = 8
 

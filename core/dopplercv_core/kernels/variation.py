@@ -8,7 +8,7 @@ has a row of zeros before and after it, which stencils read.
 import math
 from typing import NamedTuple
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.kernels.jit import routine
 from dopplercv_core.kernels.simd import (
     LANES,

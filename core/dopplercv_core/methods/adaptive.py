@@ -3,7 +3,7 @@
 import dataclasses
 from typing import TYPE_CHECKING
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.methods.base import COMPANIONS, MODEL_SETTINGS, Method
 from dopplercv_core.selection.candidates import Variant, variants_of

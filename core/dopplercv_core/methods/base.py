@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.selection.lambdas import lambdas_about

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.methods.base import Method
 from dopplercv_core.settings import Settings

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import TYPE_CHECKING
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.methods.base import MODEL_SETTINGS, Method

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
-from dopplercv_core.calibration import Calibration, Calibrator
+from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.forward.calibration import Calibration, Calibrator
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Fit, Task

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Component
 from dopplercv_core.forward.optics import Lines, Optics, lines_in

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NoReturn, TypeAlias
 
-from dopplercv_core.arrays import Singles
-from dopplercv_core.findings import Findings
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.pipeline.fitting import refit, run_unit
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.schedule import Scores, Unit, make_plan, schedule
 from dopplercv_core.pipeline.stages import STAGES, Stage
 from dopplercv_core.pipeline.workbench import Workbench
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.findings import Findings
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.forward.components import components_of, further_components
 from dopplercv_core.methods.solvers.task import Fit, Solver, Task
 from dopplercv_core.pipeline.calibrating import calibrated, in_flux_units
@@ -16,9 +16,9 @@ from dopplercv_core.pipeline.schedule import Plan, Scores, Unit, schedule
 from dopplercv_core.pipeline.workbench import Workbench
 from dopplercv_core.results.diagnostics import diagnose
 from dopplercv_core.results.reconstruction import Reconstruction
-from dopplercv_core.sample import Sample
 from dopplercv_core.selection.candidates import Variant, candidates
 from dopplercv_core.selection.folds import resample
+from dopplercv_core.selection.sample import Sample
 
 # The path of weights along which a single fit is approached.
 _PATH_RATIO, _LONGEST_PATH, _PATH_TOLERANCE = 5, 6, 1e-2

@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.arrays import Bools, Floats, Ints
-from dopplercv_core.calibration import Calibration
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, marked, named
-from dopplercv_core.findings import Findings
+from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.forward.components import components_of, further_components
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.optics import Lines, Optics, lines_in, lines_of, optics_of
 from dopplercv_core.methods import METHODS, checked
 from dopplercv_core.methods.base import Method
-from dopplercv_core.notes import Note
 from dopplercv_core.pipeline.centring import guess_gamma
 from dopplercv_core.pipeline.checks import check_overlap, check_shape, check_size
-from dopplercv_core.sample import Sample
+from dopplercv_core.reporting.findings import Findings
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.folds import assign_folds
+from dopplercv_core.selection.sample import Sample
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail, require_trail
 

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.problem import Problem
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.selection.candidates import Variant, best_variant
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.selection.lambdas import FIRST_COUNT, next_lambdas

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import CancelledError
-from dopplercv_core.findings import Findings
 from dopplercv_core.forward.response import Response
 from dopplercv_core.pipeline.driver import Call, drive
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workbench import Workbench, build_response
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.findings import Findings
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.results.reconstruction import Reconstruction
 
 

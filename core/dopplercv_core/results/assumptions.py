@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.trail import Trail
 
 _AIR_TO_VACUUM = 83.0  # km/s

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.methods import METHODS
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.assumptions import assumption_warnings
 from dopplercv_core.results.misfits import misfit_warnings, standardised
 from dopplercv_core.results.ranking import ranked

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
-from dopplercv_core.lightcurve import find_eclipse
-from dopplercv_core.notes import Note, counted
-from dopplercv_core.results.extent import extent
+from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.profiles.extent import extent
+from dopplercv_core.profiles.lightcurve import find_eclipse
+from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.trail import in_order, name_spectra
 

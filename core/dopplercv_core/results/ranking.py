@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 
 # By kind, the gravest first. With these, features of the map may be false or missing.
 _GRAVE = (

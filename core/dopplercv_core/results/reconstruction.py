@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.calibration import Calibration
-from dopplercv_core.findings import Finding, Findings
+from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.forward.components import slices
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.findings import Finding, Findings
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.spots import asymmetry, significance
 from dopplercv_core.selection.candidates import Candidate, is_as_asked
 from dopplercv_core.selection.crossvalidation import CrossValidation

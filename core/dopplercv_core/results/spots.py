@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 
 _STEPS = 80  # Of the search for a centre, in the radius of the map.

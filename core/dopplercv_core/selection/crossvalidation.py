@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

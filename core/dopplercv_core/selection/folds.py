@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.arrays import Bools, Ints
+from dopplercv_core.computing.arrays import Bools, Ints
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.response import Response
 from dopplercv_core.simulation.recipe import Recipe

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.simulation import stars
 from dopplercv_core.simulation.stars import gaussian

@@ -5,8 +5,8 @@ Intensities are of the order of those in `scenes`. The shapes are typical, and n
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
 
 _FADE = (1150.0, 1400.0)  # km/s: the inner disc fades to nothing between these speeds.
 _TRACK_POINTS = 60

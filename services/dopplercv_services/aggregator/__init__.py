@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_protos.convert import result_to_message
 from dopplercv_services.actor import Actor, Order, Reply

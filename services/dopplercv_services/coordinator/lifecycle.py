@@ -10,7 +10,7 @@ import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from dopplercv_core.cores import available_cores
+from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.errors import InputError
 from dopplercv_protos.transport import split_address
 from dopplercv_services import rayhost

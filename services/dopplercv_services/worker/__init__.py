@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_services.actor import Actor, Order, Reply
 from dopplercv_services.worker.whole import run_some

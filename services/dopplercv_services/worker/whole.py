@@ -9,7 +9,7 @@ from dopplercv_core.errors import CancelledError, InputError, marked
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.schedule import make_plan
 from dopplercv_core.pipeline.threads import run_job
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_protos.convert import (
     parse,
     result_to_message,

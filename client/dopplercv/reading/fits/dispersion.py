@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from dopplercv.reading import units
 from dopplercv.reading.fits.cards import Cards
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 
 _LINEAR_TYPES = re.compile(r"(|linear|lambda|wavelength.*|angstroms?|wave|awav|pixel|log.*|.*-log)")
 _SPECTRAL_TYPES = re.compile(r"(wave|awav|freq|ener|wavn)(-...)?")

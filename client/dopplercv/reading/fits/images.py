@@ -16,7 +16,7 @@ from dopplercv.reading.fits.rows import numbered_row, row_cards, wanted_rows
 from dopplercv.reading.instruments import Instrument, instrument_of, matches
 from dopplercv.reading.names import family_of, medium_of, role_of
 from dopplercv.reading.pixels import given_family, spectrum_of
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _UNCERTAINTIES = {"STD": "error", "VAR": "variance", "IVAR": "ivar"}  # As specutils marks them.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_POINTS
-from dopplercv_core.notes import Note
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.trail import Trail
 
 _SIZES = re.compile(

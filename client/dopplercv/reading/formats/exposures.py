@@ -2,7 +2,7 @@
 
 from dopplercv.reading import units
 from dopplercv.reading.table import Heading
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 
 _LONGEST_UNNAMED = 0.25  # In cycles, for a column without a name to be taken as the exposure.
 

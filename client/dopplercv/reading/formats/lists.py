@@ -14,7 +14,7 @@ from dopplercv.reading import units
 from dopplercv.reading.formats.exposures import exposure_unit
 from dopplercv.reading.table import Heading, Table
 from dopplercv.reading.text.numbers import is_missing, is_number
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SECONDS_PER_DAY
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_SPECTRA

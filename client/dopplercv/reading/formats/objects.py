@@ -9,7 +9,7 @@ import numpy as np
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.quiet import quietly
 from dopplercv.reading.table import Table, facts_of
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 

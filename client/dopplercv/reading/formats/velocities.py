@@ -11,12 +11,12 @@ from dopplercv.reading import units
 from dopplercv.reading.formats.exposures import exposure_unit
 from dopplercv.reading.table import Table, read_errors
 from dopplercv.reading.text.numbers import to_number
-from dopplercv_core.arrays import Bools, Floats
-from dopplercv_core.columns import PointError
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import FWHM_PER_SIGMA, SECONDS_PER_DAY
-from dopplercv_core.ephemeris import Ephemeris
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.notes import Note, counted
+from dopplercv_core.reporting.notes import Note, counted
+from dopplercv_core.spectra.columns import PointError
+from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 
 _PLAIN_ROLES = ("velocity", "flux", "phase", "spectrum", "mask")

@@ -13,9 +13,9 @@ from dopplercv.reading.formats.lists import place
 from dopplercv.reading.names import Family, family_of, fluxes_among, medium_of
 from dopplercv.reading.pixels import given_family, spectrum_of
 from dopplercv.reading.table import Table
-from dopplercv_core.arrays import Floats
-from dopplercv_core.columns import number_spectra
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.spectra.columns import number_spectra
 
 _SHORTEST_ORDER = 20  # Pixels. Shorter runs are rows out of order.
 

@@ -11,7 +11,7 @@ from dopplercv.reading.table import Table
 from dopplercv.reading.text.cells import find_delimiter, first_data_row, split
 from dopplercv.reading.text.headings import Layout, find_headings
 from dopplercv.reading.text.numbers import decimal_mark, is_ambiguous, is_number, to_number
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_POINTS
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats, Singles
+from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.forward.projector import zeros
 from dopplercv_core.kernels.adaptive import (
     Link,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.trail import points_by_spectrum
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.kernels.entropy import Blur, Point, descend, evaluate
 from dopplercv_core.kernels.lbfgs import Memory
 from dopplercv_core.methods.solvers.task import ROUND, Fit, Task, has_settled

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 
 STANDARD_SIZE = 64
 

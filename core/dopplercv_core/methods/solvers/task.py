@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.response import Response
 from dopplercv_core.forward.team import WORK_OF_A_THREAD, Team
 from dopplercv_core.kernels.misfit import Misfit
-from dopplercv_core.sample import Sample
 from dopplercv_core.selection.candidates import Variant
+from dopplercv_core.selection.sample import Sample
 from dopplercv_core.settings import Settings
 
 Checkpoint = Callable[[], None]

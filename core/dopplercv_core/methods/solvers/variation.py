@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats, Singles
+from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.forward.projector import CACHE_LINE, zeros
 from dopplercv_core.kernels.descent import Images, Step, iterate, relevel
 from dopplercv_core.kernels.misfit import misfit_gradient

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from dopplercv_core.findings import Findings
 from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 
 

@@ -1,9 +1,9 @@
 """An eclipse, found and masked."""
 
-from dopplercv_core.findings import Finding, Findings
-from dopplercv_core.lightcurve import find_eclipse
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.profiles.lightcurve import find_eclipse
+from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
 
 

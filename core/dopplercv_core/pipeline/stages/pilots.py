@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Task

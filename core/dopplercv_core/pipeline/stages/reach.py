@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dopplercv_core.findings import Finding, Findings
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workbench import Workbench
-from dopplercv_core.results.extent import extent
+from dopplercv_core.profiles.extent import extent
+from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
 
 _MARGIN = 1.15  # For wings that are lost in the noise.

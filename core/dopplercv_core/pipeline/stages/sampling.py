@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from dopplercv_core.errors import InputError
-from dopplercv_core.findings import Finding, Findings
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.optics import exposure_lengths
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
 from dopplercv_core.pipeline.problem import MIN_SIGMA, Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
 
 # Pixels are σ wide, within these sizes. Beyond them they are as wide as σ allows, up to the last.

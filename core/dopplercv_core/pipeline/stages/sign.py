@@ -1,11 +1,11 @@
 """Whether the map must be allowed to be negative."""
 
-from dopplercv_core.findings import Finding, Findings
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.pilots import held_out_misfits
 from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 

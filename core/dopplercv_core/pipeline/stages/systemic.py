@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Singles
+from dopplercv_core.computing.arrays import Bools, Singles
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.findings import Finding, Findings
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.forward.response import Response
 from dopplercv_core.methods.solvers.task import Checkpoint, Task
@@ -16,6 +15,7 @@ from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from dopplercv_core.errors import DopplerError, InputError
 from dopplercv_core.limits import MAX_NAME
-from dopplercv_core.notes import as_text
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.schedule import make_plan
+from dopplercv_core.reporting.notes import as_text
 from dopplercv_core.settings import Settings
 from dopplercv_protos.convert import (
     parse,

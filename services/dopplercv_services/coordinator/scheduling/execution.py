@@ -9,11 +9,11 @@ from typing import Any
 
 import ray
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import DopplerError
-from dopplercv_core.findings import Findings
 from dopplercv_core.pipeline.driver import Call, Driver, Step, drive
 from dopplercv_core.pipeline.problem import Problem, prepare
+from dopplercv_core.reporting.findings import Findings
 from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.actor import Order, Reply

@@ -18,11 +18,11 @@ from typing import BinaryIO
 import numpy as np
 from filelock import FileLock, Timeout
 
-from dopplercv_core.arrays import Singles
+from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import InputError
 from dopplercv_core.pipeline.fitting import Outcome
 from dopplercv_core.pipeline.schedule import Scores
-from dopplercv_core.progress import Progress
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_services.coordinator.refusals import StorageError, UnknownJobError
 from dopplercv_services.coordinator.store.files import from_bytes, storing, sync, to_bytes
 from dopplercv_services.coordinator.store.records import End, JobRecord, NewJob, Selection

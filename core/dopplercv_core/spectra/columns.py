@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 from dopplercv_core.errors import InputError
 from dopplercv_core.limits import MAX_POINTS, MAX_SPECTRA
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
 from dopplercv_core.trail import Trail
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 
 _PHASE_BINS = 8
 _VELOCITY_BINS = 30  # On either side, at most.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, maximum_filter
 from scipy.sparse import csr_array, hstack
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.results.spots import best_centre, less_rings
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
 from dopplercv_core.errors import InputError
-from dopplercv_core.results.extent import extent
+from dopplercv_core.profiles.extent import extent
 from dopplercv_core.trail import Trail
 
 FEWEST_SPECTRA = 12

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dopplercv_core.arrays import Bools, Floats
-from dopplercv_core.cores import available_cores
+from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.errors import InputError
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.forward.projector import zeros

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.analysis.measuring.search import Circle
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.measuring.search import Circle
 
 _CENTRINGS = 30
 # Less this much of a window of twice the area, a Gaussian window is blind to an even slope.

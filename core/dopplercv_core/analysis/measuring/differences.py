@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from dopplercv_core.measuring.correction import correct
+from dopplercv_core.analysis.measuring.correction import correct
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _TRIALS = 1000

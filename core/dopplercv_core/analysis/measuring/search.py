@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter, label, maximum_filter
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 
 _TRIALS = 300

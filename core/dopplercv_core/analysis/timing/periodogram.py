@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.signal import find_peaks
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.analysis.timing.series import Series
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import NIGHT_GAP
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.timing.series import Series
 
 _STEP = 0.07  # Cycles across the time span, between trial frequencies.
 _MOST_FREQUENCIES = 5_000_000

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from dopplercv_core.arrays import Floats
+from dopplercv_core.analysis.measuring.correction import Corrected
+from dopplercv_core.analysis.measuring.position import locate
+from dopplercv_core.analysis.measuring.search import Circle, find_spots
+from dopplercv_core.analysis.measuring.symmetry import Span, Symmetry
 from dopplercv_core.binary.roche import lagrange_point
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.measuring.correction import Corrected
-from dopplercv_core.measuring.position import locate
-from dopplercv_core.measuring.search import Circle, find_spots
-from dopplercv_core.measuring.symmetry import Span, Symmetry
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _DRIFT = (0.0, 0.2, 0.4)  # How far the annulus is moved outward, in radii of the rim.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.arrays import Bools, Floats, Ints
+from dopplercv_core.computing.arrays import Bools, Floats, Ints
 
 _OUTLIER = 4.5  # In standard deviations.
 _MODEL_ERROR = 0.3  # The share of its flux by which a stiff map may miss a narrow feature.

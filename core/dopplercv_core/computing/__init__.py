@@ -1,0 +1,1 @@
+"""The types of array, and the cores to compute on."""

@@ -1,0 +1,1 @@
+"""What a trail is made of: its columns, its line and its ephemeris."""
