@@ -9,8 +9,8 @@ import numpy as np
 import yaml
 
 import dopplercv as dcv
+from dopplercv.options.view import View
 from dopplercv.preparing.options import Preparation
-from dopplercv.view import View
 from dopplercv_core.settings import Settings
 from experiments.intervals import K1
 

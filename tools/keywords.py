@@ -1,18 +1,18 @@
-"""Writes dopplercv/keywords.py, which shows type checkers the keywords that options declare."""
+"""Writes the file that shows type checkers the keywords that options declare."""
 
 import subprocess
 import sys
 from collections.abc import Collection
 from pathlib import Path
 
+from dopplercv.options.view import View
 from dopplercv.preparing.options import Preparation
-from dopplercv.view import View
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.options.declaration import Options
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.recipe import Recipe
 
-TARGET = Path(__file__).resolve().parents[1] / "client/dopplercv/keywords.py"
+TARGET = Path(__file__).resolve().parents[1] / "client/dopplercv/options/keywords.py"
 
 _NOT_COMPARED = ("method", "lam", "lambdas", "chi2")
 _NOT_TIMED = ("ephemeris", "t0", "period", "quadratic", "t0_type")

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from dopplercv_core import __version__
 
 if TYPE_CHECKING:
-    from dopplercv.atlases import atlas
-    from dopplercv.comparing import compare
-    from dopplercv.local import reconstruct, simulate
-    from dopplercv.periods import period
     from dopplercv.reading import read
     from dopplercv.remote.client import Client
     from dopplercv.remote.job import Job, JobStatus
     from dopplercv.result import Result, load
     from dopplercv.surveying import survey
+    from dopplercv.tasks.atlas import atlas
+    from dopplercv.tasks.compare import compare
+    from dopplercv.tasks.period import period
+    from dopplercv.tasks.reconstruct import reconstruct, simulate
     from dopplercv.trail import Trail
     from dopplercv_core.binary.orbit import Binary
     from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError
@@ -57,13 +57,13 @@ _HOMES = {
     "Result": "dopplercv.result",
     "ServiceError": "dopplercv_core.errors",
     "Trail": "dopplercv.trail",
-    "atlas": "dopplercv.atlases",
-    "period": "dopplercv.periods",
-    "compare": "dopplercv.comparing",
+    "atlas": "dopplercv.tasks.atlas",
+    "period": "dopplercv.tasks.period",
+    "compare": "dopplercv.tasks.compare",
     "load": "dopplercv.result",
     "read": "dopplercv.reading",
-    "reconstruct": "dopplercv.local",
-    "simulate": "dopplercv.local",
+    "reconstruct": "dopplercv.tasks.reconstruct",
+    "simulate": "dopplercv.tasks.reconstruct",
     "survey": "dopplercv.surveying",
 }
 

@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from dopplercv.keywords import PlotKeywords
+from dopplercv.options.keywords import PlotKeywords
+from dopplercv.options.view import View
 from dopplercv.trail import Trail
-from dopplercv.view import View
 from dopplercv.writing.output import PathLike
 from dopplercv.writing.textfiles import export_dttvm
 from dopplercv_core.binary.orbit import Binary
@@ -145,7 +145,7 @@ class Result(Reconstruction):
 
         `source` is the file to name in the command that the page shows.
         """
-        from dopplercv.exploring import write_page
+        from dopplercv.pages.explorer import write_page
 
         write_page(self, path, binary, source)
 

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import dopplercv as dcv
+from dopplercv.options.view import CURVES, MAPS, TRAILS
 from dopplercv.plotting.redrawing import in_position, inside_out
-from dopplercv.raster import rasterise
-from dopplercv.view import CURVES, MAPS, TRAILS
+from dopplercv.preparing.raster import rasterise
 from dopplercv_core.forward.grid import MapGrid
 from support.command import run
 

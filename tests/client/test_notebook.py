@@ -17,8 +17,8 @@ from astropy.table import QTable, Table
 from astropy.time import Time
 
 import dopplercv as dcv
+from dopplercv.messages.silencing import quietly
 from dopplercv.preparing.options import Preparation
-from dopplercv.quiet import quietly
 from dopplercv.writing.textfiles import write_table
 from dopplercv_core import trail as core_trail
 from dopplercv_core.settings import Settings

@@ -20,7 +20,7 @@ from dopplercv.cli.flags import (
 )
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import facts
-from dopplercv.keywords import NOT_COMPARED
+from dopplercv.options.keywords import NOT_COMPARED
 from dopplercv.preparing.options import SHARED, Preparation, binary_of
 from dopplercv.writing.output import make_folder
 from dopplercv_core.binary.orbit import Binary
@@ -56,8 +56,8 @@ def compare(
 
     A setting that belongs to one method is given to that one alone; --blur goes to mem.
     """
-    from dopplercv.comparing import settings_by_method
     from dopplercv.reading import gather, to_trail
+    from dopplercv.tasks.compare import settings_by_method
 
     settings = given(Settings, values)
     preparation = Preparation(**given(Preparation, values))

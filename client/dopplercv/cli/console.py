@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from dopplercv.words import printable
+from dopplercv.messages.titles import printable
 from dopplercv_core.errors import spelt
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import flag_of

@@ -30,8 +30,8 @@ def inspect(sources: tuple[Path, ...], figure: Path | None, **values: Any) -> No
 
     The settings of map are accepted and not used, so that one command line serves both.
     """
-    from dopplercv import inspection
     from dopplercv.reading import gather
+    from dopplercv.tasks import inspect as inspection
 
     with progress_bar("files") as advance:
         contents = gather(

@@ -10,7 +10,7 @@ import click
 import dopplercv as dcv
 from dopplercv.cli.console import progress_bar
 from dopplercv.cli.flags import PATH, check_outputs
-from dopplercv.words import printable
+from dopplercv.messages.titles import printable
 from dopplercv_core.errors import InputError
 from dopplercv_protos.transport import DEFAULT_ADDRESS
 

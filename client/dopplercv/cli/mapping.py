@@ -22,8 +22,8 @@ from dopplercv.cli.flags import (
 )
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import report
+from dopplercv.options.view import View
 from dopplercv.preparing.options import SHARED, Preparation, binary_of
-from dopplercv.view import View
 from dopplercv.writing.output import is_page, make_folder
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.settings import Settings
@@ -69,7 +69,7 @@ def map_command(
           --auto -o map.fits --plot map.png
     """  # noqa: D301
     from dopplercv.reading import gather, to_trail
-    from dopplercv.running import reconstructor
+    from dopplercv.tasks.execution import reconstructor
 
     started = time.perf_counter()
     if server and threads:

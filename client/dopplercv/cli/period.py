@@ -19,7 +19,7 @@ from dopplercv.cli.flags import (
 )
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import print_rows
-from dopplercv.keywords import NOT_TIMED
+from dopplercv.options.keywords import NOT_TIMED
 from dopplercv.preparing.options import Preparation
 from dopplercv_core.settings import Settings
 

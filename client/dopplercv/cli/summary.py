@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dopplercv.cli.console import say
-from dopplercv.words import printable
+from dopplercv.messages.titles import printable
 
 if TYPE_CHECKING:
     from dopplercv.result import Result

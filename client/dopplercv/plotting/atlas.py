@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from dopplercv.messages.titles import line_of, title_of
+from dopplercv.options.view import View
 from dopplercv.plotting.colours import limits_of, stretch_of
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail, flux_style
-from dopplercv.view import View
-from dopplercv.words import line_of, title_of
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.results.reconstruction import Reconstruction

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import AsinhNorm, Colormap, FuncNorm, ListedColormap, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dopplercv.view import View
+from dopplercv.options.view import View
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import suggestion

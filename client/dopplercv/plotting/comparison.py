@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from dopplercv.messages.titles import title_of
+from dopplercv.options.view import View
 from dopplercv.plotting.colours import limits_of
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_trail
-from dopplercv.view import View
-from dopplercv.words import title_of
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.methods import METHODS

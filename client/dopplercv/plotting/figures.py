@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from dopplercv.messages.silencing import quietly
+from dopplercv.messages.titles import printable, title_of
+from dopplercv.options.view import CURVES, TRAILS, View
 from dopplercv.plotting.curves import draw_curve, draw_gains
 from dopplercv.plotting.maps import draw_map, further_maps
 from dopplercv.plotting.trails import draw_fitted_trail
-from dopplercv.quiet import quietly
-from dopplercv.view import CURVES, TRAILS, View
-from dopplercv.words import printable, title_of
 from dopplercv.writing.output import PathLike, figure_format, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.methods import METHODS

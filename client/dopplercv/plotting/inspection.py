@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dopplercv.messages.titles import title_of
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.trails import draw_trail, flux_style
 from dopplercv.preparing.profile import Profile
-from dopplercv.words import title_of
 from dopplercv.writing.output import PathLike
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.trail import Trail

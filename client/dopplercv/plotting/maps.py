@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from dopplercv.options.view import View
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.colours import add_bar, light_style, limits_of, signed_style
-from dopplercv.view import View
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from dopplercv.options.view import View
 from dopplercv.plotting.redrawing import turned
-from dopplercv.view import View
 from dopplercv_core.binary import roche
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats

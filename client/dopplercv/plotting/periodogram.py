@@ -9,7 +9,7 @@ from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.writing.output import PathLike
 
 if TYPE_CHECKING:
-    from dopplercv.periods import PeriodSearch
+    from dopplercv.tasks.period import PeriodSearch
 
 _NEARBY = 1200  # Trial frequencies on either side of the best, in the lower panel.
 

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from dopplercv.options.view import View
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.colours import add_bar, colour_map
-from dopplercv.raster import rasterise
-from dopplercv.view import View
+from dopplercv.preparing.raster import rasterise
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.results.reconstruction import Reconstruction

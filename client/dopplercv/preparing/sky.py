@@ -12,8 +12,8 @@ from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 from astropy.utils import data, iers
 
+from dopplercv.messages.silencing import quietly
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv.quiet import quietly
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 

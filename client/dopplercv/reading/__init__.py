@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from dopplercv.keywords import ReadKeywords
+from dopplercv.options.keywords import ReadKeywords
 from dopplercv.preparing.assembly import assemble
 from dopplercv.preparing.culling import skipped_notes, without_excluded
 from dopplercv.preparing.options import SHARED, Preparation

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Column
 from astropy.table import Table as AstropyTable
 
-from dopplercv.quiet import quietly
+from dopplercv.messages.silencing import quietly
 from dopplercv.reading.table import Heading, Table, facts_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dopplercv.quiet import quietly
+from dopplercv.messages.silencing import quietly
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SECONDS_PER_DAY
 from dopplercv_core.errors import InputError

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self, Unpack
 
-from dopplercv.keywords import ReconstructKeywords
+from dopplercv.options.keywords import ReconstructKeywords
 from dopplercv.remote.connection import Connection
 from dopplercv.remote.job import STATES, Job, JobStatus
 from dopplercv.remote.private import PrivateCoordinator

@@ -5,14 +5,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from dopplercv.keywords import SurveyKeywords
-from dopplercv.local import thread_count
+from dopplercv.options.keywords import SurveyKeywords
 from dopplercv.preparing.options import Preparation
 from dopplercv.surveying.folder import SurveyFolder
 from dopplercv.surveying.here import run_here
 from dopplercv.surveying.manifest import read_manifest
 from dopplercv.surveying.outputs import TargetSummary
 from dopplercv.surveying.report import write_report
+from dopplercv.tasks.reconstruct import thread_count
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, named

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from dataclasses import dataclass
 
-from dopplercv.exploring import content
+from dopplercv.pages.explorer import content
 from dopplercv.result import Result
 from dopplercv.surveying.thumbnail import thumbnail
 from dopplercv.writing.fitsfile import result_units

@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from dopplercv import exploring
+from dopplercv.messages.titles import printable
+from dopplercv.pages import explorer
+from dopplercv.pages.templating import render
 from dopplercv.surveying.folder import GALLERY, REPORTS
 from dopplercv.surveying.outputs import TargetSummary
-from dopplercv.templating import render
-from dopplercv.words import printable
 from dopplercv.writing.output import replacing
 
 # What a spreadsheet would run as a formula, or turn into a number or a date.
@@ -29,7 +29,7 @@ def write_report(folder: Path, title: str, summaries: Sequence[TargetSummary]) -
         writer.writerow([_as_text(s.name), s.status, *figures, *texts, doubtful])
     page = render("index.html", title=title, targets=summaries, gallery=GALLERY)
     names = (*REPORTS, f"{GALLERY}/view.html")
-    for name, text in zip(names, (table.getvalue(), page, exploring.page(None)), strict=True):
+    for name, text in zip(names, (table.getvalue(), page, explorer.page(None)), strict=True):
         with replacing(folder / name) as file:
             file.write(text.encode(errors="replace"))
 

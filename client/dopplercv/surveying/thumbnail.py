@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
-from dopplercv.templating import render
+from dopplercv.pages.templating import render
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.results.reconstruction import Reconstruction

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from dopplercv.quiet import quietly
+from dopplercv.messages.silencing import quietly
 from dopplercv.writing.fitscards import options_from
 from dopplercv.writing.fitsfile import CALIBRATION_COLUMNS, CANDIDATE_COLUMNS, FORMAT_VERSION
 from dopplercv.writing.output import PathLike

@@ -29,7 +29,7 @@ class Kind(ABC):
     @property
     @abstractmethod
     def annotation(self) -> str:
-        """The values, as a type in `dopplercv.keywords`."""
+        """The values, as a type in `dopplercv.options.keywords`."""
 
     @abstractmethod
     def check(self, value: Any) -> Any:

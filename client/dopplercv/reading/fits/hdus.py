@@ -9,9 +9,9 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table as AstropyTable
 
+from dopplercv.messages.silencing import quietly
 from dopplercv.preparing.spectrum import Product, Spectrum
 from dopplercv.preparing.versions import BY_PRODUCT
-from dopplercv.quiet import quietly
 from dopplercv.reading import units
 from dopplercv.reading.choosing import Found, Request, choose
 from dopplercv.reading.fits.cards import Cards

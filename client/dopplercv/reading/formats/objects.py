@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dopplercv.messages.silencing import quietly
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv.quiet import quietly
 from dopplercv.reading.table import Table, facts_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError

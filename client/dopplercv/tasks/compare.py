@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
-from dopplercv.keywords import NOT_COMPARED, CompareKeywords
+from dopplercv.options.keywords import NOT_COMPARED, CompareKeywords
 from dopplercv.result import Result
-from dopplercv.running import reconstructor
+from dopplercv.tasks.execution import reconstructor
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Unpack
 
-from dopplercv.keywords import ReconstructKeywords, SimulateKeywords
+from dopplercv.options.keywords import ReconstructKeywords, SimulateKeywords
 from dopplercv.result import Result
 from dopplercv.trail import Trail
 from dopplercv_core.computing.cores import available_cores

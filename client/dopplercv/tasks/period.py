@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from dopplercv.keywords import NOT_TIMED, PeriodKeywords
-from dopplercv.local import thread_count
+from dopplercv.options.keywords import NOT_TIMED, PeriodKeywords
 from dopplercv.preparing.options import Preparation
 from dopplercv.reading import gather, to_trail
-from dopplercv.running import Reconstruct, reconstructor
+from dopplercv.tasks.execution import Reconstruct, reconstructor
+from dopplercv.tasks.reconstruct import thread_count
 from dopplercv.writing.output import PathLike
 from dopplercv_core.analysis.measuring.measurements import Estimate
 from dopplercv_core.analysis.timing.periodogram import Periodogram

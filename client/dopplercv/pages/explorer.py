@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from dopplercv.raster import spans, strips
-from dopplercv.templating import render
-from dopplercv.words import printable, title_of
+from dopplercv.messages.titles import printable, title_of
+from dopplercv.pages.templating import render
+from dopplercv.preparing.raster import spans, strips
 from dopplercv.writing.output import PathLike, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
@@ -73,7 +73,7 @@ def _packed(values: Floats) -> dict[str, Any]:
 def _parts() -> dict[str, Any]:
     from matplotlib import colormaps
 
-    folder = files(__name__)
+    folder = files("dopplercv.pages")
     script = "\n".join(folder.joinpath(name).read_text("utf-8") for name in _SCRIPTS)
     levels = np.arange(256)
     return {

@@ -18,7 +18,7 @@ Reconstruct = Callable[..., Result]
 def reconstructor(server: "str | Client | None", threads: int | None) -> Iterator[Reconstruct]:
     """Yield a function that takes what `reconstruct` does, and runs it where the user asks."""
     if server is None:
-        from dopplercv.local import reconstruct
+        from dopplercv.tasks.reconstruct import reconstruct
 
         yield partial(reconstruct, threads=threads)
         return

@@ -5,7 +5,7 @@ from typing import Any
 import jinja2
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("dopplercv"),
+    loader=jinja2.PackageLoader("dopplercv.pages"),
     autoescape=True,
     auto_reload=False,
     undefined=jinja2.StrictUndefined,

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from dopplercv.keywords import AtlasKeywords
+from dopplercv.options.keywords import AtlasKeywords
 from dopplercv.preparing.assembly import assemble, lines_in_range
 from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.ranges import stands_out
 from dopplercv.reading import gather, name_of, to_trail
 from dopplercv.reading.sources import Contents
 from dopplercv.result import Result
-from dopplercv.running import Reconstruct, reconstructor
+from dopplercv.tasks.execution import Reconstruct, reconstructor
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike, make_folder
 from dopplercv_core import trail as plain

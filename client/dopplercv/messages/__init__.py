@@ -1,0 +1,1 @@
+"""Text for people: titles, printable names, and other libraries' warnings."""

@@ -1,0 +1,1 @@
+"""The options of figures, and the keywords that type checkers see."""

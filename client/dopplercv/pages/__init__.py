@@ -1,0 +1,1 @@
+"""Web pages, with their templates and scripts."""
