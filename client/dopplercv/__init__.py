@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from dopplercv.tasks.atlas import atlas
     from dopplercv.tasks.compare import compare
     from dopplercv.tasks.period import period
-    from dopplercv.tasks.reconstruct import reconstruct, simulate
+    from dopplercv.tasks.reconstruct import reconstruct
+    from dopplercv.tasks.simulate import simulate
     from dopplercv.trail import Trail
     from dopplercv_core.binary.orbit import Binary
     from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError
@@ -63,7 +64,7 @@ _HOMES = {
     "load": "dopplercv.result",
     "read": "dopplercv.reading",
     "reconstruct": "dopplercv.tasks.reconstruct",
-    "simulate": "dopplercv.tasks.reconstruct",
+    "simulate": "dopplercv.tasks.simulate",
     "survey": "dopplercv.surveying",
 }
 

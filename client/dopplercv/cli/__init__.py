@@ -21,6 +21,7 @@ from dopplercv.cli.measure import measure
 from dopplercv.cli.period import period
 from dopplercv.cli.simulate import simulate
 from dopplercv.cli.survey import survey
+from dopplercv.messages.shell import in_shell
 from dopplercv_core import __version__
 from dopplercv_core.errors import DopplerError, InputError
 
@@ -61,7 +62,7 @@ def main() -> NoReturn:
     except click.ClickException as error:
         status = _fail(error.format_message(), error.exit_code)
     except DopplerError as error:
-        status = _fail(console.in_shell(error), 2 if isinstance(error, InputError) else 1)
+        status = _fail(in_shell(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:  # Standard output, say, on a full disk.
         status = _fail(str(error), 1)
     except MemoryError:

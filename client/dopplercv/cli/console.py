@@ -6,19 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from dopplercv.messages.titles import printable
-from dopplercv_core.errors import spelt
 from dopplercv_core.reporting.progress import Progress
-from dopplercv_core.settings import flag_of
 
 
 def say(message: str) -> None:
     """Print one line."""
     print(printable(message), file=sys.stderr, flush=True)
-
-
-def in_shell(error: BaseException) -> str:
-    """Return the message of an error, with each option in it spelt as its flag."""
-    return spelt(error, lambda keyword: f"--{flag_of(keyword)}")
 
 
 class _Handler(logging.Handler):

@@ -1,4 +1,4 @@
-"""Small helpers for messages."""
+"""The titles of trails, and users' text made fit to print."""
 
 import re
 from typing import TYPE_CHECKING

@@ -1,20 +1,16 @@
 """The figure of a period search."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.writing.output import PathLike
-
-if TYPE_CHECKING:
-    from dopplercv.tasks.period import PeriodSearch
+from dopplercv_core.analysis.timing.search import PeriodSearch
 
 _NEARBY = 1200  # Trial frequencies on either side of the best, in the lower panel.
 
 
-def periodogram_figure(search: "PeriodSearch", path: PathLike | None) -> Figure:
+def periodogram_figure(search: PeriodSearch, path: PathLike | None) -> Figure:
     """Draw the whole periodogram above the part about its best peak, with the periods tried."""
     figure = new_figure((10, 6), search.name, path)
     marks = [(one.period, "Excluded" if one.excluded else "Not excluded") for one in search.aliases]

@@ -16,7 +16,6 @@ from dopplercv.reading.text.parsing import parse_table
 from dopplercv_core.trail import Trail
 
 FITS_START = b"SIMPLE  ="
-FITS_BLOCK = 2880  # Bytes.
 
 _ECSV = re.compile(r"\s*# %ECSV")
 _IPAC = re.compile(r"(\\.*\n)*\|.*\|\s*\n\|\s*(double|real|float|int|long|char)\s*\|")

@@ -17,9 +17,10 @@ from dopplercv.reading.choosing import Request, choose
 from dopplercv.reading.formats import lists, objects
 from dopplercv.reading.formats.velocities import trail_from_table
 from dopplercv.reading.formats.wavelengths import family_in, found_in_table, is_in_wavelength
-from dopplercv.reading.readers import FITS_BLOCK, FITS_START, Content, open_file
+from dopplercv.reading.readers import FITS_START, Content, open_file
 from dopplercv.reading.table import Table
 from dopplercv.reading.text.decoding import read_bytes
+from dopplercv.writing.fitsblocks import FITS_BLOCK
 from dopplercv_core.errors import InputError, marked
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.trail import Trail

@@ -11,6 +11,7 @@ from dopplercv.options.keywords import ReconstructKeywords
 from dopplercv.remote.connection import Connection
 from dopplercv.remote.job import STATES, Job, JobStatus
 from dopplercv.remote.private import PrivateCoordinator
+from dopplercv.remote.requests import request_prefix
 from dopplercv.remote.submission import submission_of, upload
 from dopplercv.result import Result
 from dopplercv.writing.output import PathLike
@@ -184,8 +185,6 @@ class Client:
         int
             How many were deleted.
         """
-        from dopplercv.surveying.folder import request_prefix
-
         request = pb.DeleteJobsRequest(
             state=_state(state),
             older_than_seconds=older_than * 86_400,

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock, Timeout
 
-from dopplercv.reading.readers import FITS_BLOCK
 from dopplercv.reading.text.decoding import read_bytes
+from dopplercv.remote.requests import SURVEY_ID, request_prefix
 from dopplercv.result import load
 from dopplercv.surveying.outputs import Outputs, TargetSummary, view_of
+from dopplercv.writing.fitsblocks import FITS_BLOCK
 from dopplercv.writing.output import check_writable, make_folder, replacing
 from dopplercv_core.errors import InputError
 from dopplercv_core.trail import POINT_ARRAYS, Trail
@@ -44,7 +45,7 @@ class SurveyFolder:
         for folder in (path, self._receipts, self._gallery):
             for draft in folder.glob(".dopplercv-*.part"):  # Left by an interruption.
                 draft.unlink()
-        if not (marker := self._receipts / "id").exists():
+        if not (marker := path / SURVEY_ID).exists():
             with replacing(marker) as file:
                 file.write(uuid.uuid4().hex.encode())
         self.request_prefix = request_prefix(path)
@@ -114,14 +115,6 @@ class SurveyFolder:
             self._gallery / f"{stem}.svg",
             self._receipts / f"{stem}.json",
         )
-
-
-def request_prefix(folder: Path) -> str:
-    """Return what the request ids of a survey's jobs start with."""
-    try:
-        return f"survey-{(folder / '.survey/id').read_text()}-"
-    except OSError:
-        raise InputError(f"{folder} is not the output folder of a survey") from None
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dopplercv.cli.console import in_shell
+from dopplercv.messages.shell import in_shell
 from dopplercv.preparing.culling import require_usable, skipped_notes
 from dopplercv.preparing.options import MissingOptionError
 from dopplercv.preparing.profile import Profile, overall_mean, profile_of

@@ -1,9 +1,9 @@
-"""Reconstruction and simulation in the caller's process."""
+"""One map, made in the caller's process."""
 
 from collections.abc import Callable
 from typing import Unpack
 
-from dopplercv.options.keywords import ReconstructKeywords, SimulateKeywords
+from dopplercv.options.keywords import ReconstructKeywords
 from dopplercv.result import Result
 from dopplercv.trail import Trail
 from dopplercv_core.computing.cores import available_cores
@@ -13,8 +13,6 @@ from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
-from dopplercv_core.simulation import nights
-from dopplercv_core.simulation.recipe import Recipe
 
 _THREADS = Integer(1, 4096)
 
@@ -64,31 +62,6 @@ def reconstruct(
     return Result.of(run_job(problem, thread_count(threads), progress or (lambda _: None)))
 
 
-def simulate(scene: str = "disc-spot", **recipe: Unpack[SimulateKeywords]) -> Trail:
-    """Observe an artificial map.
-
-    Parameters
-    ----------
-    scene : str, default 'disc-spot'
-        The true map. 'disc-spot', 'disc', 'spots' and 'spiral' have sharp edges. 'smooth-disc',
-        'quiet-disc', 'dwarf-nova', 'spiral-disc', 'nova-like', 'am-cvn', 'algol', 'polar' and
-        'curtain' are smooth.
-    **recipe
-
-    Returns
-    -------
-    Trail
-        The spectra. It states its `sigma`.
-
-    Examples
-    --------
-    >>> import dopplercv as dcv
-    >>> dcv.simulate("spiral", spectra=30, points=101, noise=0.05)
-    <Trail 'simulated spiral': 30 spectra, 3030 points>
-    """
-    return Trail._of(nights.simulate(Recipe.of(scene=scene, **recipe)))
-
-
 def thread_count(threads: int | None, keyword: str = "threads") -> int:
     """Return the number of threads that a caller's `threads` stands for."""
     try:
@@ -98,4 +71,3 @@ def thread_count(threads: int | None, keyword: str = "threads") -> int:
 
 
 Settings.document(reconstruct)
-Recipe.document(simulate)

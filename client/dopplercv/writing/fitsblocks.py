@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dopplercv.reading.readers import FITS_BLOCK
 from dopplercv.writing.fitscards import card
 from dopplercv_core.computing.arrays import Floats
+
+FITS_BLOCK = 2880  # Bytes.
 
 _FORMS = {"f8": "D", "f4": "E", "i8": "K", "i4": "J", "i2": "I", "b1": "L"}
 
