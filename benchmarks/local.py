@@ -86,14 +86,6 @@ def automatic(folder: Path) -> None:
         show(f"  {words}, warm", f"{elapsed:.1f} s: {dense / elapsed:.0f} times")
 
 
-def one_large_fit() -> None:
-    """Time a single fit on one thread and on all."""
-    trail = dcv.simulate(spectra=200, points=401, sigma=20, noise=0.05)
-    fit = partial(dcv.reconstruct, trail, size=256, lam=0.1)
-    one, every = (seconds(partial(fit, threads=threads), 1) for threads in (1, None))
-    show("One fit of 256 × 256, on one core and on all", f"{one:.1f} s and {every:.1f} s")
-
-
 def cubes() -> None:
     """Measure a fixed number of iterations for cubes of more and more slices."""
     fixed = "lam=1.0, max_iterations=50, tolerance=1e-30, method='adaptive', threads=1"
@@ -153,4 +145,3 @@ if __name__ == "__main__":
         cubes()
         automatic(Path(scratch))  # After the others: a child's peak memory starts at its parent's.
     warm_process()
-    one_large_fit()

@@ -5,9 +5,8 @@ from scipy.fft import dctn, idctn
 
 import dopplercv as dcv
 from dopplercv_core.forward.projector import zeros
-from dopplercv_core.forward.team import Team
 from dopplercv_core.kernels.ramp import add_held, ramp_of
-from dopplercv_core.methods.solvers import task, variation
+from dopplercv_core.methods.solvers import variation
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.settings import Settings
 from support.dense import distance, exact_objective, matrix_of, weights_of
@@ -120,13 +119,3 @@ def test_the_ramp_reaches_the_same_minimum_in_fewer_iterations(monkeypatch):
     plain = dcv.reconstruct(trail, size=48, lam=2e-3)
     assert quick.objective == pytest.approx(plain.objective, rel=1e-4)
     assert quick.iterations < 0.6 * plain.iterations
-
-
-@pytest.mark.parametrize("model", [{"modulation": True}, {"method": "mem"}, {"method": "adaptive"}])
-def test_one_fit_on_several_threads_is_the_same(monkeypatch, model):
-    trail, teams = dcv.simulate(noise=0.1), []
-    monkeypatch.setattr(task, "WORK_OF_A_THREAD", 1)
-    monkeypatch.setattr(task, "Team", lambda *given: teams.append(given[1]) or Team(*given))
-    one, three = (dcv.reconstruct(trail, size=20, lam=0.1, threads=n, **model) for n in (1, 3))
-    assert teams == [3]
-    assert np.array_equal(one.map, three.map)

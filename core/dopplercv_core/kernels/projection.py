@@ -5,18 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dopplercv_core.computing.arrays import Ints, Singles
-from dopplercv_core.kernels.callback import call_back
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.simd import LANES, load, splat, store
 
 BLOCK = 4 * LANES
 
-SPREAD_FIRST, SPREAD_FURTHER, GATHER_FIRST, GATHER_FURTHER = range(4)
-"""The sums that take nearly all the time of a large fit, for its first map and for further ones."""
-
-# Numba would compile a routine anew for each plain literal that it is given.
-_NONE: Any = np.intp(0)
-_ONE: Any = np.intp(1)
+# Numba would compile a routine anew for a plain literal.
+_START: Any = np.intp(0)
 
 
 class ShiftedSums(NamedTuple):
@@ -55,15 +50,12 @@ class Scratch(NamedTuple):
     gathered: Singles
     projections: Singles
     profiles: Singles
-    team: int = 0  # If not 0, the address of a callback that shares `sum_share` between threads.
 
 
 @routine
-def _apply(
-    sums: ShiftedSums, source: Singles, target: Singles, start: int, share: int, shares: int
-) -> None:
+def _apply(sums: ShiftedSums, source: Singles, target: Singles, start: int) -> None:
     first, last, base, offset, weight = sums
-    for block in range(first.size * share // shares, first.size * (share + 1) // shares):
+    for block in range(first.size):
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         origin = base[block]
         for tap in range(np.uint32(first[block]), np.uint32(last[block])):
@@ -90,24 +82,6 @@ def _amplify(gains: Singles, source: Singles, kept: float, target: Singles, star
 
 
 @kernel
-def sum_share(tables: Projection, scratch: Scratch, which: int, share: int, shares: int) -> None:
-    """Do one share of a sum's blocks. No block depends on another, nor so on the shares."""
-    views = scratch.projections if which in (SPREAD_FIRST, GATHER_FIRST) else scratch.profiles
-    if which < GATHER_FIRST:
-        _apply(tables.spread, scratch.sheet, views, tables.margin, share, shares)
-    else:
-        _apply(tables.gather, views, scratch.gathered, _NONE, share, shares)
-
-
-@routine
-def _sum(tables: Projection, scratch: Scratch, which: int) -> None:
-    if scratch.team:
-        call_back(scratch.team, which)
-    else:
-        sum_share(tables, scratch, which, _NONE, _ONE)
-
-
-@kernel
 def project(tables: Projection, images: Singles, scratch: Scratch) -> None:
     """Set `scratch.profiles` to the spline coefficients of the spectra of flat images."""
     size, stride, sheet = tables.size, tables.stride, scratch.sheet
@@ -117,25 +91,26 @@ def project(tables: Projection, images: Singles, scratch: Scratch) -> None:
                 value = images[np.uintp((index * size + row) * size + column)]
                 sheet[np.uintp(BLOCK + row * stride + column)] = value
                 sheet[np.uintp(BLOCK + (size + column) * stride + row)] = value
-        _sum(tables, scratch, SPREAD_FURTHER if index else SPREAD_FIRST)
+        views = scratch.profiles if index else scratch.projections
+        _apply(tables.spread, sheet, views, tables.margin)
         if index:
             _amplify(
                 tables.gains[index - 1], scratch.profiles, 1.0, scratch.projections, tables.margin
             )
-    _apply(tables.blur, scratch.projections, scratch.profiles, tables.margin, _NONE, _ONE)
+    _apply(tables.blur, scratch.projections, scratch.profiles, tables.margin)
 
 
 @kernel
 def back_project(tables: Projection, profiles: Singles, scratch: Scratch, images: Singles) -> None:
     """Apply the adjoint of `project` to `profiles`, writing flat images."""
     size, width, gathered = tables.size, tables.stride - BLOCK, scratch.gathered
-    _apply(tables.blur, profiles, scratch.projections, tables.margin, _NONE, _ONE)
+    _apply(tables.blur, profiles, scratch.projections, tables.margin)
     for index in range(1 + len(tables.gains)):
         if index:
             _amplify(
                 tables.gains[index - 1], scratch.projections, 0.0, scratch.profiles, tables.margin
             )
-        _sum(tables, scratch, GATHER_FURTHER if index else GATHER_FIRST)
+        _apply(tables.gather, scratch.profiles if index else scratch.projections, gathered, _START)
         for row in range(size):
             for column in range(size):
                 along = gathered[np.uintp(row * width + column)]

@@ -77,7 +77,7 @@ def _calibration(bench: Workbench, training: Bools) -> Calibration:
     ) -> tuple[Fit, float]:
         current = _corrected(problem, calibration, training)
         sample = current.sample(training & current.used)
-        task = Task(sample, response, settings, Variant(), bench.checkpoint, bench.threads)
+        task = Task(sample, response, settings, Variant(), bench.checkpoint)
         maps = None if start is None else start.map.astype(np.float32)
         solver = AdaptiveSolver(task, maps)
         fit = solver.pilot(stiffness * solver.typical, _TOLERANCE)

@@ -128,9 +128,7 @@ def _solver(
     settings = bench.problem.settings
     vz = settings.vz if variant.cube else None
     components = components_of(dataclasses.replace(settings, modulation=variant.modulation, vz=vz))
-    task = Task(
-        sample, bench.response().of(components), settings, variant, bench.checkpoint, bench.threads
-    )
+    task = Task(sample, bench.response().of(components), settings, variant, bench.checkpoint)
     return bench.problem.method.solver(task, start)
 
 

@@ -1,6 +1,5 @@
 """Executing a job's calls on the threads of this process."""
 
-import dataclasses
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -51,11 +50,10 @@ def run_job(
         while True:
             report(step.progress)
             started = {call.key for call in running.values()}
-            shared = dataclasses.replace(bench, threads=max(threads // len(step.calls), 1))
             for call in step.calls:
                 if call.key not in started:
                     needed = [maps.pop(key) for key in call.needs]
-                    running[pool.submit(call.work, shared, needed)] = call
+                    running[pool.submit(call.work, bench, needed)] = call
             answers = {}
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 call, value = running.pop(future), future.result()

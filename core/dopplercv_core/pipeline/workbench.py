@@ -11,15 +11,11 @@ from dopplercv_core.pipeline.problem import Problem
 
 @dataclass(frozen=True)
 class Workbench:
-    """A problem; a function that returns its response, built at most once; and a way to stop.
-
-    `threads` is how many cores the call has to itself. No answer depends on it.
-    """
+    """A problem; a function that returns its response, built at most once; and a way to stop."""
 
     problem: Problem
     response: Callable[[], Response]
     checkpoint: Checkpoint
-    threads: int = 1
 
 
 def build_response(problem: Problem) -> Response:

@@ -9,7 +9,6 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.response import Response
-from dopplercv_core.forward.team import WORK_OF_A_THREAD, Team
 from dopplercv_core.kernels.misfit import Misfit
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.selection.sample import Sample
@@ -28,7 +27,7 @@ _LARGEST_MU = 1e12  # Keeps the kernels finite, and lies far beyond any change i
 class Task:
     """Minimise ``(1/M) Σ w (d − A s)² + (λ/N) Φ(s)``.
 
-    The `sample` gives d, w and M, and the `response` A. A large fit may use `threads`.
+    The `sample` gives d, w and M, and the `response` A.
     """
 
     sample: Sample
@@ -36,21 +35,11 @@ class Task:
     settings: Settings
     variant: Variant
     checkpoint: Checkpoint
-    threads: int = 1
 
     @cached_property
     def misfit(self) -> Misfit:
-        """The data term, with buffers for one solver. It works only while the task lives."""
-        if self._team is None:
-            return self.response.misfit(self.flux, self.weights)
-        return self._team.misfit
-
-    @cached_property
-    def _team(self) -> Team | None:
-        worth = self.response.size**2 * self.response.views // WORK_OF_A_THREAD
-        if (threads := min(self.threads, worth)) < 2:
-            return None
-        return Team(self.response.misfit(self.flux, self.weights), threads)
+        """The data term, with buffers for one solver."""
+        return self.response.misfit(self.flux, self.weights)
 
     @property
     def flux(self) -> Floats:

@@ -29,9 +29,7 @@ def held_out_misfits(bench: Workbench, problem: Problem, signed: bool) -> Floats
     for fold in range(min(_FOLDS, spectra.size)):
         held_out = np.isin(trail.spectrum, by_phase[fold::_FOLDS])
         sample = problem.sample(problem.used & ~held_out)
-        solver = AdaptiveSolver(
-            Task(sample, response, settings, Variant(), bench.checkpoint, bench.threads), None
-        )
+        solver = AdaptiveSolver(Task(sample, response, settings, Variant(), bench.checkpoint), None)
         model[held_out] = solver.pilot(_STIFFNESS * solver.typical, _TOLERANCE).model[held_out]
     return misfits(problem, model)
 
