@@ -2,6 +2,9 @@
 
 A routine is plain Python until a kernel calls it, so a debugger can step through it. With
 ``NUMBA_DISABLE_JIT=1`` the kernels are too.
+
+``_nrt``, ``_cache`` and ``_load_overload`` are private to Numba, so pyproject.toml bounds its
+version. Raise the bound once tests/core/test_kernels.py passes with the new one.
 """
 
 import hashlib
