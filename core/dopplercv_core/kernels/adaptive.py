@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.kernels import lbfgs
-from dopplercv_core.kernels.bands import Bands, analyse, blur, copy, precondition
+from dopplercv_core.kernels.bands import Bands, analyse, blur, precondition
 from dopplercv_core.kernels.jit import kernel, routine
-from dopplercv_core.kernels.lbfgs import Memory
+from dopplercv_core.kernels.lbfgs import Memory, Point
 from dopplercv_core.kernels.misfit import Misfit, misfit_gradient
 from dopplercv_core.kernels.simd import LANES, load, maximum, splat, sqrt, store, total
 
@@ -66,15 +66,6 @@ class Partials(NamedTuple):
     xy: Singles
     first: Singles
     second: Singles
-
-
-class Point(NamedTuple):
-    """A map, and the gradients there."""
-
-    root: Singles
-    image: Singles
-    image_gradient: Singles  # Of the misfit, with respect to the map.
-    gradient: Singles  # Of the whole objective, with respect to u.
 
 
 class Objective(NamedTuple):
@@ -177,13 +168,15 @@ def evaluate(objective: Objective, point: Point) -> float:
 
 
 @routine
-def _misfit_change(point: Point, trial: Point) -> float:
-    """Return it by the trapezoid rule, which is exact for a quadratic and loses no digits."""
-    work = splat(0.0)
+def _rise_to(
+    objective: Objective, point: Point, trial: Point, penalty: float
+) -> tuple[float, float]:
+    trial_penalty, work = evaluate(objective, trial), splat(0.0)
+    # The trapezoid rule is exact for the misfit, and loses no digits.
     for i in range(0, point.image.size, LANES):
         step = load(trial.image, i) - load(point.image, i)
         work += step * (load(trial.image_gradient, i) + load(point.image_gradient, i))
-    return total(work) / 2
+    return total(work) / 2 + objective.mu * (trial_penalty - penalty), trial_penalty
 
 
 @routine
@@ -233,33 +226,15 @@ def descend(
 
     Return the change in the objective, and the new state.
     """
-    point, trial = points
-    penalty, stored = state
-    symbols, bands = conditioning
-    change = 0.0
+    point, (symbols, bands), change = points[0], conditioning, 0.0
     for _ in range(count):
+        stored = state[1]
         if stored % _RENEWAL == 0:
             _condition(objective, point, symbols, bands)
         lbfgs.unwind(memory, point.gradient, stored)
         precondition(bands, memory.direction)
-        lbfgs.rewind(
-            memory, point.root, analyse(bands, memory.changes[lbfgs.newest(memory, stored)]), stored
-        )
-        promise, length = lbfgs.dot(memory.direction, point.gradient), 1.0
-        for _ in range(lbfgs.BACKTRACKS):
-            copy(point.root, trial.root)
-            lbfgs.add(length, memory.direction, trial.root)
-            trial_penalty = evaluate(objective, trial)
-            rise = _misfit_change(point, trial) + objective.mu * (trial_penalty - penalty)
-            if rise <= lbfgs.SUFFICIENT_DECREASE * length * promise:
-                stored = lbfgs.remember(
-                    memory, point.root, trial.root, point.gradient, trial.gradient, stored
-                )
-                for field in range(len(point)):
-                    copy(trial[field], point[field])
-                penalty, change = trial_penalty, change + rise
-                break
-            length *= lbfgs.SHORTER
-        else:
-            stored = 0  # The memory has misled, so start again from steepest descent.
-    return change, (penalty, stored)
+        square = analyse(bands, memory.changes[lbfgs.newest(memory, stored)])
+        lbfgs.rewind(memory, point.root, square, stored)
+        rise, state = lbfgs.line_search(_rise_to, objective, memory, points, state)
+        change += rise
+    return change, state

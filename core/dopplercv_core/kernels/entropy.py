@@ -6,10 +6,10 @@ The unknown is u = √s. That keeps the map positive, and the entropy's curvatur
 import math
 from typing import NamedTuple
 
-from dopplercv_core.computing.arrays import Floats, Ints, Singles
+from dopplercv_core.computing.arrays import Floats, Ints
 from dopplercv_core.kernels import lbfgs
 from dopplercv_core.kernels.jit import kernel, routine
-from dopplercv_core.kernels.lbfgs import Memory
+from dopplercv_core.kernels.lbfgs import Memory, Point
 from dopplercv_core.kernels.misfit import Misfit, misfit_gradient
 
 _TINY = 1e-30
@@ -30,13 +30,12 @@ class Blur(NamedTuple):
     excess: Floats
 
 
-class Point(NamedTuple):
-    """A map, and the gradients there."""
+class Objective(NamedTuple):
+    """All that a point is evaluated with."""
 
-    root: Floats
-    image: Singles
-    image_gradient: Singles  # With respect to s.
-    gradient: Floats  # Of the whole objective, with respect to u.
+    misfit: Misfit
+    blur: Blur
+    mu: float
 
 
 @routine
@@ -58,8 +57,9 @@ def _blur(blur: Blur, image: Floats) -> None:
 
 
 @kernel
-def evaluate(misfit: Misfit, blur: Blur, point: Point, mu: float) -> float:
+def evaluate(objective: Objective, point: Point) -> float:
     """Fill in a point from its `root`, and return its penalty."""
+    misfit, blur, mu = objective
     root, image, image_gradient, gradient = point
     default, excess = blur.default, blur.excess
     for i in range(root.size):
@@ -79,13 +79,23 @@ def evaluate(misfit: Misfit, blur: Blur, point: Point, mu: float) -> float:
     return penalty
 
 
+@routine
+def _rise_to(
+    objective: Objective, point: Point, trial: Point, penalty: float
+) -> tuple[float, float]:
+    trial_penalty = evaluate(objective, trial)
+    rise = objective.mu * (trial_penalty - penalty)
+    for i in range(point.root.size):  # The trapezoid rule is exact for the misfit.
+        mean_gradient = (1.0 * trial.image_gradient[i] + point.image_gradient[i]) / 2
+        rise += (1.0 * trial.image[i] - point.image[i]) * mean_gradient
+    return rise, trial_penalty
+
+
 @kernel
 def descend(
-    misfit: Misfit,
-    blur: Blur,
+    objective: Objective,
     memory: Memory,
     points: tuple[Point, Point],
-    mu: float,
     state: tuple[float, int],
     count: int,
 ) -> tuple[float, tuple[float, int]]:
@@ -93,35 +103,12 @@ def descend(
 
     Return the change in the objective, and the new state.
     """
-    point, trial = points
-    penalty, stored = state
-    change = 0.0
+    point, change = points[0], 0.0
     for _ in range(count):
+        stored = state[1]
         lbfgs.unwind(memory, point.gradient, stored)
         newest = memory.changes[lbfgs.newest(memory, stored)]
         lbfgs.rewind(memory, point.root, lbfgs.dot(newest, newest), stored)
-        promise, length = lbfgs.dot(memory.direction, point.gradient), 1.0
-        for _ in range(lbfgs.BACKTRACKS):
-            for i in range(point.root.size):
-                trial.root[i] = point.root[i] + length * memory.direction[i]
-            trial_penalty = evaluate(misfit, blur, trial, mu)
-            rise = mu * (trial_penalty - penalty)
-            for i in range(point.root.size):  # The trapezoid rule is exact for the misfit.
-                mean_gradient = (1.0 * trial.image_gradient[i] + point.image_gradient[i]) / 2
-                rise += (1.0 * trial.image[i] - point.image[i]) * mean_gradient
-            if rise <= lbfgs.SUFFICIENT_DECREASE * length * promise:
-                stored = lbfgs.remember(
-                    memory, point.root, trial.root, point.gradient, trial.gradient, stored
-                )
-                for i in range(point.root.size):
-                    point.root[i], point.gradient[i] = trial.root[i], trial.gradient[i]
-                    point.image[i], point.image_gradient[i] = (
-                        trial.image[i],
-                        trial.image_gradient[i],
-                    )
-                penalty, change = trial_penalty, change + rise
-                break
-            length *= lbfgs.SHORTER
-        else:
-            stored = 0  # The memory has misled, so start again from steepest descent.
-    return change, (penalty, stored)
+        rise, state = lbfgs.line_search(_rise_to, objective, memory, points, state)
+        change += rise
+    return change, state

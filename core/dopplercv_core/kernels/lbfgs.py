@@ -1,22 +1,31 @@
-"""The memory of L-BFGS (Nocedal 1980, Math. Comp. 35, 773), in either precision."""
+"""The memory and line search of L-BFGS (Nocedal 1980, Math. Comp. 35, 773), in either precision."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.kernels.jit import routine, summing
 
-BACKTRACKS = 12
-SHORTER = 0.25  # What a step that fails is multiplied by.
-SUFFICIENT_DECREASE = 1e-4  # Armijo's condition.
-
+_BACKTRACKS = 12
+_SHORTER = 0.25  # What a step that fails is multiplied by.
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's condition.
 _FIRST_STEP = 0.1  # Of the length of the unknown.
 _TINY = 1e-30
 
 Vector = NDArray[Any]
+
+
+class Point(NamedTuple):
+    """The unknown u, the map that it gives, and the gradients there."""
+
+    root: Vector
+    image: Singles
+    image_gradient: Singles  # Of the misfit, with respect to the map.
+    gradient: Vector  # Of the whole objective, with respect to u.
 
 
 class Memory(NamedTuple):
@@ -97,7 +106,46 @@ def rewind(memory: Memory, unknown: Vector, square: float, stored: int) -> None:
 
 
 @routine
-def remember(
+def line_search(
+    rise_to: Callable[[Any, Point, Point, float], tuple[float, float]],
+    objective: Any,
+    memory: Memory,
+    points: tuple[Point, Point],
+    state: tuple[float, int],
+) -> tuple[float, tuple[float, int]]:
+    """Move the first point along the direction, by the longest trial step that gains enough.
+
+    `state` is that point's penalty, and the number of steps stored. ``rise_to(objective, point,
+    trial, penalty)`` fills in the trial, and returns how far the objective rises, and the trial's
+    penalty. Return the change in the objective, and the new state.
+    """
+    (point, trial), (penalty, stored) = points, state
+    slope, length = dot(memory.direction, point.gradient), 1.0
+    for _ in range(_BACKTRACKS):
+        _copy(point.root, trial.root)
+        add(length, memory.direction, trial.root)
+        rise, trial_penalty = rise_to(objective, point, trial, penalty)
+        if rise <= _SUFFICIENT_DECREASE * length * slope:
+            stored = _remember(
+                memory, point.root, trial.root, point.gradient, trial.gradient, stored
+            )
+            _copy(trial.root, point.root)
+            _copy(trial.image, point.image)
+            _copy(trial.image_gradient, point.image_gradient)
+            _copy(trial.gradient, point.gradient)
+            return rise, (trial_penalty, stored)
+        length *= _SHORTER
+    return 0.0, (penalty, 0)  # The memory has misled, so start again from steepest descent.
+
+
+@routine
+def _copy(source: Vector, target: Vector) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+@routine
+def _remember(
     memory: Memory,
     old: Vector,
     new: Vector,

@@ -12,12 +12,11 @@ from dopplercv_core.kernels.adaptive import (
     Objective,
     Partials,
     Penalty,
-    Point,
     descend,
     evaluate,
 )
 from dopplercv_core.kernels.bands import Bands
-from dopplercv_core.kernels.lbfgs import Memory
+from dopplercv_core.kernels.lbfgs import Memory, Point
 from dopplercv_core.kernels.simd import LANES
 from dopplercv_core.methods.solvers.reweighting import (
     STANDARD_SIZE,
@@ -27,7 +26,7 @@ from dopplercv_core.methods.solvers.reweighting import (
     pilot_weights,
     prices,
 )
-from dopplercv_core.methods.solvers.task import ROUND, Fit, Task, has_settled
+from dopplercv_core.methods.solvers.task import Fit, Task
 
 SOFTNESS = 0.18  # Of the link. With it, a dark pixel keeps a gradient and can come back.
 
@@ -88,7 +87,7 @@ class AdaptiveSolver:
 
     def minimise(self, weights: Weights, lam: float, tolerance: float) -> Fit:
         """Descend from the last pilot."""
-        task, point, most = self._task, self._point, self._task.settings.max_iterations
+        task, point = self._task, self._point
         unit = abs(self.level) * (task.response.size / STANDARD_SIZE) ** 2
         fields = weights.hessian, weights.gradient, weights.along, weights.ex, weights.ey
         a, b, c, ex, ey = map(self._padded, fields)
@@ -99,21 +98,15 @@ class AdaptiveSolver:
         link = Link(self.level, SOFTNESS, *map(self._padded, (self._signed, *costs)))
         objective = Objective(self._misfit, link, penalty, self._partials, task.mu(lam) * unit)
         self._view(point.root)[:] = self._pilot
-        state, floor = (evaluate(objective, point), 0), task.floor
-        model = task.response.forward(self._view(point.image))
-        history = [task.objective(model, lam, unit * state[0]) * task.points / 2]
-        iterations, converged = 0, False
-        while not converged and iterations < most:
-            count = min(ROUND, most - iterations)
-            batch, value = task.batch(count), history[-1]
-            for _ in range(count // batch):
-                task.checkpoint()
-                points = point, self._trial
-                change, state = descend(objective, self._memory, self._bands, points, state, batch)
-                value += change
-            iterations += count
-            history.append(value)
-            converged = has_settled(history, tolerance * (value + floor))
+        state, points = (evaluate(objective, point), 0), (point, self._trial)
+
+        def advance(count: int) -> float:
+            nonlocal state
+            change, state = descend(objective, self._memory, self._bands, points, state, count)
+            return change
+
+        start = task.objective(task.response.forward(self._view(point.image)), lam, unit * state[0])
+        iterations, converged = task.converge(advance, start, tolerance)
         images = self._view(point.image).astype(np.float64)
         model = task.response.forward(images)
         return Fit(

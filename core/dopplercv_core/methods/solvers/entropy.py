@@ -3,9 +3,9 @@
 import numpy as np
 
 from dopplercv_core.computing.arrays import Singles
-from dopplercv_core.kernels.entropy import Blur, Point, descend, evaluate
-from dopplercv_core.kernels.lbfgs import Memory
-from dopplercv_core.methods.solvers.task import ROUND, Fit, Task, has_settled
+from dopplercv_core.kernels.entropy import Blur, Objective, descend, evaluate
+from dopplercv_core.kernels.lbfgs import Memory, Point
+from dopplercv_core.methods.solvers.task import Fit, Task
 
 _DEPTH = 8  # Steps that L-BFGS remembers.
 _REACH = 3.5  # Of the blur, in its standard deviations.
@@ -18,7 +18,6 @@ class EntropySolver:
     def __init__(self, task: Task, start: Singles | None) -> None:
         self._task = task
         size, pixels = task.response.size, task.response.size**2
-        self._misfit = task.misfit
         assert task.settings.blur is not None
         self._blur = _gaussian(size, task.response.grid.in_pixels(task.settings.blur))
         self._memory = Memory.blank(_DEPTH, pixels, np.float64)
@@ -35,25 +34,18 @@ class EntropySolver:
 
     def fit(self, lam: float, tolerance: float) -> Fit:
         task, point = self._task, self._point
-        mu, floor = task.mu(lam), task.floor
-        tools = (self._misfit, self._blur, self._memory)
+        objective = Objective(task.misfit, self._blur, task.mu(lam))
         # A pixel at zero has no gradient in u, and could never come back.
         point.root[:] = np.maximum(np.abs(point.root), _FAINTEST * np.abs(point.root).max())
-        state = evaluate(self._misfit, self._blur, point, mu), 0
-        history = [
-            task.objective(task.response.forward(point.image), lam, state[0]) * task.points / 2
-        ]
-        iterations, converged = 0, False
-        while not converged and iterations < task.settings.max_iterations:
-            count = min(ROUND, task.settings.max_iterations - iterations)
-            batch, value = task.batch(count, self._blur.taps.size), history[-1]
-            for _ in range(count // batch):
-                task.checkpoint()
-                change, state = descend(*tools, (point, self._trial), mu, state, batch)
-                value += change
-            iterations += count
-            history.append(value)
-            converged = has_settled(history, tolerance * (value + floor))
+        state = evaluate(objective, point), 0
+
+        def advance(count: int) -> float:
+            nonlocal state
+            change, state = descend(objective, self._memory, (point, self._trial), state, count)
+            return change
+
+        start = task.objective(task.response.forward(point.image), lam, state[0])
+        iterations, converged = task.converge(advance, start, tolerance, self._blur.taps.size)
         image = (point.root**2).reshape(1, task.response.size, -1)
         model = task.response.forward(image)
         return Fit(image, model, task.objective(model, lam, state[0]), iterations, converged)

@@ -85,6 +85,26 @@ class Task:
         work = self.response.maps * self.response.size**2 * (self.response.views + extra_views)
         return 1 if work > _LARGE else count
 
+    def converge(
+        self, advance: Callable[[int], float], start: float, tolerance: float, extra_views: int = 0
+    ) -> tuple[int, bool]:
+        """Iterate from an `objective` of `start`. Return the iterations, and whether it settled.
+
+        `advance` takes a number of steps, and returns the change in ``½ Σ w r² + μ Φ``.
+        """
+        history, floor, most = [start * self.points / 2], self.floor, self.settings.max_iterations
+        iterations, converged = 0, False
+        while not converged and iterations < most:
+            count = min(ROUND, most - iterations)
+            batch, value = self.batch(count, extra_views), history[-1]
+            for _ in range(count // batch):
+                self.checkpoint()
+                value += advance(batch)
+            iterations += count
+            history.append(value)
+            converged = has_settled(history, tolerance * (value + floor))
+        return iterations, converged
+
 
 @dataclass(frozen=True)
 class Fit:
