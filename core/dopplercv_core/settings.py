@@ -162,7 +162,7 @@ class Settings(Options):
         None,
         Real(),
         "MIX",
-        "Share of the second-order term. By default 0.5 in the smooth penalty, and "
+        "Fraction of the second-order term. By default 0.5 in the smooth penalty, and "
         "cross-validated in the adaptive method.",
     )
     positive: bool = option(False, Flag(), "POSITIVE", "Allow no negative pixel.")

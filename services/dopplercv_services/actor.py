@@ -15,7 +15,7 @@ from dopplercv_core.methods.solvers.task import Checkpoint
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_core.pipeline.problem import Problem, prepare
 from dopplercv_core.pipeline.threads import run_job
-from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.nights import simulate
@@ -78,7 +78,7 @@ class Actor:
             return response
 
         try:
-            value = call.work(Workbench(problem, response, _cancellation()), maps)
+            value = call.work(Workspace(problem, response, _cancellation()), maps)
         finally:
             self._cache.trim()
         built = order.response_key in self._cache.keys - held

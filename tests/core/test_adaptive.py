@@ -7,7 +7,7 @@ from dopplercv_core.methods.solvers.adaptive import SOFTNESS, AdaptiveSolver
 from dopplercv_core.methods.solvers.reweighting import prices
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.problem import prepare
-from dopplercv_core.pipeline.workbench import build_response
+from dopplercv_core.pipeline.workspace import build_response
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
 from support.dense import dense_response

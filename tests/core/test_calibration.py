@@ -5,7 +5,7 @@ import dopplercv as dcv
 from dopplercv_core.pipeline.fitting import run_unit
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.schedule import Unit
-from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
 from support.command import run
@@ -75,8 +75,8 @@ def test_given_errors_are_never_made_smaller():
 def test_no_folds_map_sees_what_it_holds_out(split):
     def fold_map(trail):
         problem = prepare(trail, Settings(calibrate=True, split=split, **QUICK))
-        bench = Workbench(problem, lambda: build_response(problem), lambda: None)
-        return problem, run_unit(Unit(Variant(), (0,), (0.02,)), bench, []).maps
+        workspace = Workspace(problem, lambda: build_response(problem), lambda: None)
+        return problem, run_unit(Unit(Variant(), (0,), (0.02,)), workspace, []).maps
 
     trail = night(night="rough")
     problem, before = fold_map(trail)

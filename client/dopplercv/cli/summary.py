@@ -165,7 +165,7 @@ def _extension_rows(result: "Result") -> Iterator[tuple[str, str]]:
     from dopplercv_core.selection.candidates import gain_of, is_supported
 
     if len({candidate.mix for candidate in result.candidates}) > 1:
-        yield "Penalty", f"a second-order share of {result.mix:g}, by the held-out error"
+        yield "Penalty", f"--mix {result.mix:g}, which predicts held-out data best"
     for feature, words in (("modulation", "modulation"), ("cube", "motion out of the plane")):
         if gain := gain_of(result.candidates, feature):
             verdict = "support" if is_supported(*gain) else "do not support"

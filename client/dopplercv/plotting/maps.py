@@ -30,7 +30,7 @@ class Panel:
     title: str
     style: dict[str, Any] = field(default_factory=dict)
     unit: str = _FLUX
-    reach: float | None = None  # Of a map in position, over the separation.
+    half_width: float | None = None  # Of a map in position, over the separation.
 
 
 def further_maps(result: Reconstruction) -> list[str]:
@@ -83,7 +83,7 @@ def draw_map(
     panel, is_mean = panel_of(result, kind, binary, view), kind in ("mean", "map")
     # The user's limits are in the unit of the map itself.
     own = view if is_mean or kind == "inside-out" else View(cmap=view.cmap, stretch=view.stretch)
-    edge = panel.reach or result.grid.edge
+    edge = panel.half_width or result.grid.edge
     ends = style.pop("vmin", None), style.pop("vmax", None)
     if ends != (None, None):
         usual = panel.style["norm"].inverse([0, 1]) if panel.style else limits_of(panel.values, own)
@@ -94,7 +94,7 @@ def draw_map(
         colours = {**panel.style, "norm": colours["norm"]} if own.limits else panel.style
     style = {"interpolation": "nearest", **colours, **style}
     image = ax.imshow(panel.values, origin="lower", extent=(-edge, edge, -edge, edge), **style)
-    if panel.reach:
+    if panel.half_width:
         ax.set(xlabel="$x$ / separation", ylabel="$y$ / separation")
     elif kind == "inside-out":
         _polar_frame(ax, result.grid.vmax)
@@ -118,7 +118,7 @@ def draw_map(
             f"{named('radii')} and {named('dipole')} need the binary: "
             f"give {named('q')} and {named('k1')}"
         )
-    if binary is not None and not panel.reach:
+    if binary is not None and not panel.half_width:
         from dopplercv.plotting.overlays import draw_binary  # It imports SciPy.
 
         draw_binary(
@@ -163,8 +163,10 @@ def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:
         return Panel(inside_out(result.map, result.grid), "Inside out (redrawn, not refitted)")
     if binary is None:
         raise InputError(f"a map in position needs the binary: give {named('q')} and {named('k1')}")
-    image, reach = in_position(result.map, result.grid, binary)
-    return Panel(image, "Redrawn as if all gas were Keplerian", unit="Flux per area", reach=reach)
+    image, half_width = in_position(result.map, result.grid, binary)
+    return Panel(
+        image, "Redrawn as if all gas were Keplerian", unit="Flux per area", half_width=half_width
+    )
 
 
 def _polar_frame(ax: Axes, vmax: float) -> None:

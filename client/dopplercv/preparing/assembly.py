@@ -100,11 +100,11 @@ def _choose_ranges(lines: Sequence[LineSpectrum], options: Preparation) -> Profi
     given = tuple(SPEED_OF_LIGHT * (end / lines[0].rest - 1) for end in options.continuum or ())
     assert options.wavelength is not None
     blends = [SPEED_OF_LIGHT * (other / options.wavelength - 1) for other in options.others]
-    reach = max(
+    half_span = max(
         SEARCH + max(map(abs, blends), default=0),
         *(1.1 * abs(v) for v in (0, *given, *(options.window or ()))),
     )
-    ends = np.clip([line.velocity[[0, -1]] for line in lines], -reach, reach)
+    ends = np.clip([line.velocity[[0, -1]] for line in lines], -half_span, half_span)
     # One short spectrum must not narrow the ranges for all. It is skipped if it misses a band.
     usual = np.median(ends, axis=0)
     low, high = np.clip(
@@ -134,8 +134,8 @@ def _choose_ranges(lines: Sequence[LineSpectrum], options: Preparation) -> Profi
 
 def _shared_notes(spectra: Sequence[Spectrum]) -> Iterator[Note]:
     for note, count in Counter(note for s in spectra for note in s.notes).items():
-        share = "" if count >= len(spectra) else f"In {count} of {len(spectra)} spectra: "
-        yield Note(share + note, note.kind)
+        prefix = "" if count >= len(spectra) else f"In {count} of {len(spectra)} spectra: "
+        yield Note(prefix + note, note.kind)
 
 
 def _trail(

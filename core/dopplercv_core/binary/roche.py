@@ -30,15 +30,15 @@ def lagrange_point(q: float) -> float:
 
 def lobe(q: float, points: int = 181) -> Floats:
     """Return the outline of the donor's Roche lobe, ``[x or y, point]``, from L1 round to L1."""
-    reach = 1 - lagrange_point(q)
-    surface = potential(q, 1 - reach, 0.0)
+    to_l1 = 1 - lagrange_point(q)
+    surface = potential(q, 1 - to_l1, 0.0)
 
     def height(radius: float, angle: float) -> float:
         return float(potential(q, 1 - radius * np.cos(angle), radius * np.sin(angle)) - surface)
 
     angles = np.linspace(0, 2 * np.pi, points)
-    radii = np.full(points, reach)
-    radii[1:-1] = [brentq(height, reach / 10, reach, (angle,)) for angle in angles[1:-1]]
+    radii = np.full(points, to_l1)
+    radii[1:-1] = [brentq(height, to_l1 / 10, to_l1, (angle,)) for angle in angles[1:-1]]
     return np.array([1 - radii * np.cos(angles), radii * np.sin(angles)])
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dopplercv_core.computing.arrays import Bools, Floats, Ints
 
 _OUTLIER = 4.5  # In standard deviations.
-_MODEL_ERROR = 0.3  # The share of its flux by which a stiff map may miss a narrow feature.
+_MODEL_ERROR = 0.3  # The fraction of its flux by which a stiff map may miss a narrow feature.
 _CLIP, _CLIPPED_VARIANCE = 2.5, 0.9776  # The mean of min(z², 2.5²) for a normal z.
 _CLIPPINGS = 6
 _SKY = 50  # The percentile of the model below which the noise is measured.
@@ -132,8 +132,8 @@ class Calibrator:
 
     def _regress(self, model: Floats, good: Bools, noise: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the posterior means of the gain, the offset and the tilt."""
-        reach = np.abs(self._velocity[self._used]).max()
-        columns = (model, np.ones(model.size), np.where(self._used, self._velocity / reach, 0))
+        half_span = np.abs(self._velocity[self._used]).max()
+        columns = (model, np.ones(model.size), np.where(self._used, self._velocity / half_span, 0))
         weights = good / (noise[self._spectrum] * self._error) ** 2
         normal = np.empty((self._count, 3, 3))
         for row, column in zip(*np.triu_indices(3), strict=True):
@@ -148,7 +148,7 @@ class Calibrator:
         spread = [_excess_variance(alone[:, k], np.asarray(covariance[:, k, k])) for k in range(3)]
         prior = np.diag(1 / np.clip(spread, 1e-12, _WIDEST_GAINS**2))
         gain, offset, tilt = np.linalg.solve(normal + prior, right[..., np.newaxis])[..., 0].T
-        return 1 + gain, offset, tilt / reach
+        return 1 + gain, offset, tilt / half_span
 
     def _centred(
         self, gain: Floats, offset: Floats, tilt: Floats, noise: Floats, outliers: NDArray[np.int64]

@@ -21,7 +21,7 @@ from dopplercv_core.kernels.sampling import DIAGONALS
 CACHE_LINE = 16  # In single-precision numbers.
 
 _MAX_STEP = 0.5  # In σ. The error of the splines grows as its fourth power.
-_REACH = 4.4  # In σ: where the Gaussian is cut, at 6e-5 of its peak.
+_TRUNCATION = 4.4  # In σ: where the Gaussian is cut, at 6e-5 of its peak.
 _TAPS = np.arange(4)
 
 Indices = NDArray[np.int64]
@@ -48,11 +48,11 @@ class _View:
         size, pixel = grid.size, grid.pixel
         combs = int(np.ceil(abs(along) * pixel / (_MAX_STEP * sigma)))
         step = along * pixel / combs
-        radius = int(np.ceil(_REACH * sigma / abs(step)))
+        radius = int(np.ceil(_TRUNCATION * sigma / abs(step)))
         starts = (across * grid.axis - along * grid.vmax) / step
         # The blur of one comb must not reach the occupied cells of the next.
         # That holds for the widest blur of any view, which is along a diagonal.
-        padding = int(np.ceil(_REACH * sigma * np.sqrt(2) / pixel) + 1) * combs + 4
+        padding = int(np.ceil(_TRUNCATION * sigma * np.sqrt(2) / pixel) + 1) * combs + 4
         rows = starts - starts.min() + padding
         cells = rows.max() + (size - 1) * combs + padding
         length = BLOCK * int(np.ceil(cells / combs / BLOCK))

@@ -27,7 +27,7 @@ from dopplercv_core.kernels.simd import LANES, load, maximum, splat, sqrt, store
 _RENEWAL = 8  # Steps after which the preconditioner is brought up to date.
 _SOFT_ACROSS = 0.1  # δ₃²
 _TINY = 1e-12
-_ONE_WAY = 0.3  # The stiffness of a term along one direction, beside one along both.
+_ONE_WAY = 0.3  # The curvature of a term along one direction, beside one along both.
 _RUN = 32 * LANES  # Single precision is enough for sums this short.
 
 
@@ -57,7 +57,7 @@ class Penalty(NamedTuple):
 
 
 class Partials(NamedTuple):
-    """The derivatives of Ψ with respect to each pixel's differences, and its stiffness to them."""
+    """The derivatives of Ψ with respect to each pixel's differences, and its curvature to them."""
 
     x: Singles
     y: Singles

@@ -151,18 +151,26 @@ def denoise(penalty: Variation, noisy: Singles, weight: float, steps: int, out: 
         t₊ = (1 + √(1 + 4t²))/2,  q₊ = p₊ + (t − 1)/t₊ (p₊ − p)
     """
     # Two terms each take half a step.
-    share = 2 * weight if penalty.first > 0 and penalty.second > 0 else weight
+    step_weight = 2 * weight if penalty.first > 0 and penalty.second > 0 else weight
     source, t = penalty.dual, 1.0
     for _ in range(steps):
         _primal(penalty, source, noisy, weight, out)
         t_next = (1 + math.sqrt(1 + 4 * t * t)) / 2
         if penalty.first > 0:
             _ascend_first(
-                penalty, source, out, 1 / (_GRADIENT_NORM * share * penalty.first), (t - 1) / t_next
+                penalty,
+                source,
+                out,
+                1 / (_GRADIENT_NORM * step_weight * penalty.first),
+                (t - 1) / t_next,
             )
         if penalty.second > 0:
             _ascend_second(
-                penalty, source, out, 1 / (_HESSIAN_NORM * share * penalty.second), (t - 1) / t_next
+                penalty,
+                source,
+                out,
+                1 / (_HESSIAN_NORM * step_weight * penalty.second),
+                (t - 1) / t_next,
             )
         source, t = penalty.ahead, t_next
     _primal(penalty, penalty.dual, noisy, weight, out)

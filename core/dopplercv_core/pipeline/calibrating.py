@@ -10,7 +10,7 @@ from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.pipeline.problem import Problem
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import in_order
@@ -19,24 +19,24 @@ from dopplercv_core.trail import in_order
 # around the emission tells them apart, and alternating fits find that slowly.
 _ROUNDS = 6
 _OVERSHOOT = 1.8  # Of each change, in the middle rounds.
-_STIFFNESS = 40  # The pilot's weight, over the typical one: some five times the best.
-_LAST_STIFFNESS = 12  # What a stiffer one missed would count as noise.
+_PILOT_WEIGHT = 40  # The pilot's weight, over the typical one: some five times the best.
+_LAST_PILOT_WEIGHT = 12  # What a stiffer one missed would count as noise.
 _SIGNED, _POSITIVE = (Settings(signed=signed, max_iterations=15) for signed in (True, False))
 _POSITIVE_COST = 1.3  # The misfit of a positive pilot over a signed one's, up to which it is used.
 _TOLERANCE = 1e-3
-_WILD = 4  # Times the 98th percentile of the flux: such points would bend the first pilot.
+_GROSS_OUTLIER = 4  # Times the 98th percentile of the flux: such points would bend the first pilot.
 
 
-def calibrated(bench: Workbench, fold: int | None = None) -> Problem:
+def calibrated(workspace: Workspace, fold: int | None = None) -> Problem:
     """Return the problem with each spectrum corrected and reweighted, if its settings ask.
 
     The pilot is the same whatever the method, and does not see the points of `fold`.
     """
-    problem = bench.problem
+    problem = workspace.problem
     if not problem.settings.calibrate:
         return problem
     if fold not in problem.calibrations:  # Two threads may both work it out, to the same end.
-        problem.calibrations[fold] = _calibration(bench, _training(problem, fold))
+        problem.calibrations[fold] = _calibration(workspace, _training(problem, fold))
     return _corrected(problem, problem.calibrations[fold], _training(problem, fold))
 
 
@@ -55,41 +55,44 @@ def _training(problem: Problem, fold: int | None) -> Bools:
     return problem.used if fold is None else problem.used & (problem.fold != fold)
 
 
-def _calibration(bench: Workbench, training: Bools) -> Calibration:
-    problem, trail = bench.problem, bench.problem.trail
+def _calibration(workspace: Workspace, training: Bools) -> Calibration:
+    problem, trail = workspace.problem, workspace.problem.trail
     error = None if trail.error is None else trail.error / problem.scale
     calibrator = Calibrator(
         trail.spectrum, problem.velocity, problem.flux, error, problem.used, training
     )
-    count, wild = trail.phases.size, _WILD * np.percentile(np.abs(problem.flux[training]), 98)
+    count, limit = (
+        trail.phases.size,
+        _GROSS_OUTLIER * np.percentile(np.abs(problem.flux[training]), 98),
+    )
     calibration = Calibration(
         gain=np.ones(count),
         offset=np.zeros(count),
         tilt=np.zeros(count),
         noise=calibrator.noise(_roughness(problem, training)),
         rejected=np.zeros(count, bool),
-        outliers=np.flatnonzero(np.abs(problem.flux) > (wild or np.inf)),
+        outliers=np.flatnonzero(np.abs(problem.flux) > (limit or np.inf)),
     )
-    response = bench.response().of(components_of(problem.settings))
+    response = workspace.response().of(components_of(problem.settings))
 
     def pilot(
-        settings: Settings, start: Fit | None, stiffness: float = _STIFFNESS
+        settings: Settings, start: Fit | None, factor: float = _PILOT_WEIGHT
     ) -> tuple[Fit, float]:
         current = _corrected(problem, calibration, training)
         sample = current.sample(training & current.used)
-        task = Task(sample, response, settings, Variant(), bench.checkpoint)
+        task = Task(sample, response, settings, Variant(), workspace.checkpoint)
         maps = None if start is None else start.map.astype(np.float32)
         solver = AdaptiveSolver(task, maps)
-        fit = solver.pilot(stiffness * solver.typical, _TOLERANCE)
+        fit = solver.pilot(factor * solver.typical, _TOLERANCE)
         return fit, float(np.sum(task.weights * (task.flux - fit.model) ** 2))
 
     fit = pilot(_SIGNED, pilot(_SIGNED, None)[0])[0]
     calibration = calibrator.measure(fit.model, calibration)
     (signed, least), (positive, misfit) = pilot(_SIGNED, fit), pilot(_POSITIVE, fit)
     settings, fit = (_POSITIVE, positive) if misfit < _POSITIVE_COST * least else (_SIGNED, signed)
-    for stiffness in (*[_STIFFNESS] * (_ROUNDS - 3), _LAST_STIFFNESS):
+    for factor in (*[_PILOT_WEIGHT] * (_ROUNDS - 3), _LAST_PILOT_WEIGHT):
         calibration = _beyond(calibration, calibrator.measure(fit.model, calibration))
-        fit = pilot(settings, fit, stiffness)[0]
+        fit = pilot(settings, fit, factor)[0]
     return calibrator.measure(fit.model, calibration)
 
 

@@ -14,7 +14,7 @@ from dopplercv_core.pipeline.fitting import refit, run_unit
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.schedule import Scores, Unit, make_plan, schedule
 from dopplercv_core.pipeline.stages import STAGES, Stage
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
@@ -32,14 +32,14 @@ class Call:
         A "stage" returns findings, which are its answer. A "unit" returns an `Outcome`: its scores
         are the answer, and the executor keeps its maps. The "refit" returns the job's result.
     work
-        Takes a workbench, and the maps of the units whose keys are in `needs`.
+        Takes a workspace, and the maps of the units whose keys are in `needs`.
     fits
         How many it counts for in the progress.
     """
 
     key: str
     role: Literal["stage", "unit", "refit"]
-    work: Callable[[Workbench, Sequence[Singles]], Any]
+    work: Callable[[Workspace, Sequence[Singles]], Any]
     needs: tuple[str, ...] = ()
     fits: int = 0
 
@@ -91,5 +91,5 @@ def _unit_call(unit: Unit) -> Call:
     return Call(unit.key, "unit", partial(run_unit, unit), needs, unit.fits)
 
 
-def _run_stage(stage: Stage, bench: Workbench, _: Sequence[Singles]) -> Findings:
-    return stage.run(bench)
+def _run_stage(stage: Stage, workspace: Workspace, _: Sequence[Singles]) -> Findings:
+    return stage.run(workspace)

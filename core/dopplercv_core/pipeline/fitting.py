@@ -13,7 +13,7 @@ from dopplercv_core.methods.solvers.task import Fit, Solver, Task
 from dopplercv_core.pipeline.calibrating import calibrated, in_flux_units
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.schedule import Plan, Scores, Unit, schedule
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.results.diagnostics import diagnose
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.candidates import Variant, candidates
@@ -23,8 +23,8 @@ from dopplercv_core.selection.sample import Sample
 # The path of weights along which a single fit is approached.
 _PATH_RATIO, _LONGEST_PATH, _PATH_TOLERANCE = 5, 6, 1e-2
 
-# The search for a target χ²: its step until it is bracketed, its reach, and when it ends.
-_CHI2_RATIO, _CHI2_REACH, _CHI2_TOLERANCE, _MOST_CHI2_FITS = 4, 1e5, 1e-3, 30
+# The search for a target χ²: its step until it is bracketed, its range, and when it ends.
+_CHI2_RATIO, _CHI2_RANGE, _CHI2_TOLERANCE, _MOST_CHI2_FITS = 4, 1e5, 1e-3, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +35,16 @@ class Outcome:
     maps: Singles
 
 
-def run_unit(unit: Unit, bench: Workbench, earlier: Sequence[Singles]) -> Outcome:
+def run_unit(unit: Unit, workspace: Workspace, earlier: Sequence[Singles]) -> Outcome:
     """Fit and score a unit's folds or resamples, from the maps of the unit before it if any."""
     shape = (len(unit.lambdas), len(unit.folds))
     scores = Scores(np.zeros(shape), np.empty(shape, np.int32), np.empty(shape, bool))
     maps = []
     for column, number in enumerate(unit.folds):
         if unit.resample:
-            path = iter([(_fit_resample(unit, number, bench), 0.0)])
+            path = iter([(_fit_resample(unit, number, workspace), 0.0)])
         else:
-            path = _fit_fold(unit, number, bench, earlier[0][column] if earlier else None)
+            path = _fit_fold(unit, number, workspace, earlier[0][column] if earlier else None)
         for row, (fit, mse) in enumerate(path):
             scores.mse[row, column] = mse
             scores.iterations[row, column] = fit.iterations
@@ -54,13 +54,13 @@ def run_unit(unit: Unit, bench: Workbench, earlier: Sequence[Singles]) -> Outcom
 
 
 def refit(
-    plan: Plan, scores: Mapping[str, Scores], bench: Workbench, resampled: Sequence[Singles]
+    plan: Plan, scores: Mapping[str, Scores], workspace: Workspace, resampled: Sequence[Singles]
 ) -> Reconstruction:
     """Apply the rule, fit all the points in use, and gather the evidence for the map."""
-    problem, state = calibrated(bench), schedule(plan, scores)
+    problem, state = calibrated(workspace), schedule(plan, scores)
     settings, decision = problem.settings, state.decision
     assert decision is not None
-    solver = _solver(bench, decision.variant, problem.sample(problem.used))
+    solver = _solver(workspace, decision.variant, problem.sample(problem.used))
     if decision.lam is None:
         assert settings.chi2 is not None
         lam, fit = _meet_chi2(problem, solver, settings.chi2)
@@ -102,12 +102,12 @@ def refit(
 
 
 def _fit_fold(
-    unit: Unit, fold: int, bench: Workbench, start: Singles | None
+    unit: Unit, fold: int, workspace: Workspace, start: Singles | None
 ) -> Iterator[tuple[Fit, float]]:
     """Yield the fit at each weight, with its held-out error."""
-    problem = calibrated(bench, fold)
+    problem = calibrated(workspace, fold)
     held_out = problem.used & (problem.fold == fold)
-    solver = _solver(bench, unit.variant, problem.sample(problem.used & ~held_out), start)
+    solver = _solver(workspace, unit.variant, problem.sample(problem.used & ~held_out), start)
     for lam in unit.lambdas:
         fit = solver.fit(lam / problem.lambda_unit, problem.fold_tolerance)
         squares = problem.weights[held_out] * (problem.flux - fit.model)[held_out] ** 2
@@ -115,21 +115,23 @@ def _fit_fold(
         yield fit, squares.mean() * problem.scale**2 if squares.size else 0.0
 
 
-def _fit_resample(unit: Unit, number: int, bench: Workbench) -> Fit:
-    problem, (lam,) = calibrated(bench), unit.lambdas
+def _fit_resample(unit: Unit, number: int, workspace: Workspace) -> Fit:
+    problem, (lam,) = calibrated(workspace), unit.lambdas
     copies = resample(problem.trail, problem.used, problem.settings.seed, number)
-    solver = _solver(bench, unit.variant, problem.sample(copies * problem.used))
+    solver = _solver(workspace, unit.variant, problem.sample(copies * problem.used))
     return _approach(problem, solver, lam, problem.fold_tolerance)
 
 
 def _solver(
-    bench: Workbench, variant: Variant, sample: Sample, start: Singles | None = None
+    workspace: Workspace, variant: Variant, sample: Sample, start: Singles | None = None
 ) -> Solver:
-    settings = bench.problem.settings
+    settings = workspace.problem.settings
     vz = settings.vz if variant.cube else None
     components = components_of(dataclasses.replace(settings, modulation=variant.modulation, vz=vz))
-    task = Task(sample, bench.response().of(components), settings, variant, bench.checkpoint)
-    return bench.problem.method.solver(task, start)
+    task = Task(
+        sample, workspace.response().of(components), settings, variant, workspace.checkpoint
+    )
+    return workspace.problem.method.solver(task, start)
 
 
 def _approach(problem: Problem, solver: Solver, lam: float, tolerance: float) -> Fit:
@@ -155,7 +157,7 @@ def _meet_chi2(problem: Problem, solver: Solver, target: float) -> tuple[float, 
             low, following = lam, lam * _CHI2_RATIO
         if low and high:
             following = math.sqrt(low * high)
-        in_reach = 1 / _CHI2_REACH < following / top < _CHI2_REACH
-        if abs(miss) < _CHI2_TOLERANCE or not fit.converged or not in_reach:
+        in_range = 1 / _CHI2_RANGE < following / top < _CHI2_RANGE
+        if abs(miss) < _CHI2_TOLERANCE or not fit.converged or not in_range:
             break
     return lam, fit

@@ -10,7 +10,7 @@ from dopplercv_core.errors import CancelledError
 from dopplercv_core.forward.response import Response
 from dopplercv_core.pipeline.driver import Call, drive
 from dopplercv_core.pipeline.problem import Problem
-from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.results.reconstruction import Reconstruction
@@ -32,14 +32,14 @@ def run_job(
         if ended.is_set() or (stop is not None and stop.is_set()):
             raise CancelledError("the fit was stopped")
 
-    bench = Workbench(problem, _built_once(problem), checkpoint)
+    workspace = Workspace(problem, _built_once(problem), checkpoint)
 
     def load(findings: Findings) -> Problem:
-        nonlocal bench
-        if findings != bench.problem.findings:
+        nonlocal workspace
+        if findings != workspace.problem.findings:
             latest = problem.with_findings(findings)
-            bench = Workbench(latest, _built_once(latest), checkpoint)
-        return bench.problem
+            workspace = Workspace(latest, _built_once(latest), checkpoint)
+        return workspace.problem
 
     driver = drive(problem.requested, load, {})
     maps: dict[str, Singles] = {}
@@ -53,7 +53,7 @@ def run_job(
             for call in step.calls:
                 if call.key not in started:
                     needed = [maps.pop(key) for key in call.needs]
-                    running[pool.submit(call.work, bench, needed)] = call
+                    running[pool.submit(call.work, workspace, needed)] = call
             answers = {}
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 call, value = running.pop(future), future.result()

@@ -6,7 +6,7 @@ from dopplercv_core.computing.arrays import Bools, Floats
 
 _PHASE_BINS = 8
 _VELOCITY_BINS = 30  # On either side, at most.
-# A bin is lit above these standard errors and shares of the peak: at one phase, or in the mean.
+# A bin is lit above these standard errors and fractions of the peak: at one phase, or in the mean.
 _AT_ONE_PHASE = (4.5, 0.06)
 _IN_THE_MEAN = (3.0, 0.025)
 _LOWER_QUARTILE = 0.319  # Of |z|, for a normal z.
@@ -19,11 +19,11 @@ def extent(
     """Return the greatest speed at which some points show the line, if they show one at all.
 
     A stream is seen at its full speed for only a part of the orbit, so phases are kept apart.
-    Light under the share `least` of the peak does not count.
+    Light under the fraction `least` of the peak does not count.
     """
-    reach = np.abs(velocity).max()
-    bins = int(np.clip(reach / sigma, 2, _VELOCITY_BINS))
-    column = np.minimum(((velocity / reach + 1) * bins).astype(int), 2 * bins - 1)
+    half_span = np.abs(velocity).max()
+    bins = int(np.clip(half_span / sigma, 2, _VELOCITY_BINS))
+    column = np.minimum(((velocity / half_span + 1) * bins).astype(int), 2 * bins - 1)
     cell = np.minimum((phase % 1 * _PHASE_BINS).astype(int), _PHASE_BINS - 1) * 2 * bins + column
 
     def sums(values: Floats) -> Floats:
@@ -45,10 +45,10 @@ def extent(
         noise = max(noise, np.percentile(np.abs(steps), 25) / _LOWER_QUARTILE)
     peak = np.percentile(np.abs(mean), 99)
 
-    def lit(total: Floats, weight: Floats, errors: float, share: float) -> Bools:
+    def lit(total: Floats, weight: Floats, errors: float, fraction: float) -> Bools:
         return np.asarray(
             np.abs(total)
-            > np.maximum(errors * noise * weight**0.5, max(share, least) * peak * weight)
+            > np.maximum(errors * noise * weight**0.5, max(fraction, least) * peak * weight)
         )
 
     at_one_phase = lit(total, weight, *_AT_ONE_PHASE).any(axis=0)
@@ -59,4 +59,4 @@ def extent(
     brightest = np.argmax(np.abs(mean).max(axis=0))
     inner = max(brightest - bins, bins - 1 - brightest)
     gaps = np.flatnonzero((np.diff(speeds) > _WIDEST_GAP + 1) & (speeds[:-1] >= inner))
-    return float((speeds[gaps[0] if gaps.size else -1] + 1) * reach / bins)
+    return float((speeds[gaps[0] if gaps.size else -1] + 1) * half_span / bins)

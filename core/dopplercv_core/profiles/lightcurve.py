@@ -12,14 +12,14 @@ _CENTRES = np.arange(200) / 200
 _WIDTHS = (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3)  # From first to last contact, in cycles.
 _SHALLOWEST = 0.3  # Of the light beside it.
 _SIGNIFICANT = 4.0  # In standard errors. Flickering by 20% passes it on one night in a hundred.
-_FLAT = 0.3  # The share of the width that is at full depth.
+_FLAT = 0.3  # The fraction of the width that is at full depth.
 _FEWEST_SPECTRA = 12
 _LEAST_SCATTER = 0.01
 
 
 @dataclass(frozen=True)
 class Eclipse:
-    """The phases over which the `light`, "continuum" or "line", is lost, and the share of it."""
+    """The phases over which the `light`, "continuum" or "line", is lost, and the fraction of it."""
 
     start: float
     end: float
@@ -34,9 +34,9 @@ class Eclipse:
 
 
 def line_strengths(trail: Trail, used: Bools) -> Floats:
-    """Return the mean flux of each spectrum's points in use, with wild values clipped."""
-    wild = 2 * np.percentile(np.abs(trail.flux[used]), 98) or np.inf
-    flux, spectrum = np.clip(trail.flux[used], -wild, wild), trail.spectrum[used]
+    """Return the mean flux of each spectrum's points in use, with outliers clipped."""
+    limit = 2 * np.percentile(np.abs(trail.flux[used]), 98) or np.inf
+    flux, spectrum = np.clip(trail.flux[used], -limit, limit), trail.spectrum[used]
     counts = np.bincount(spectrum, minlength=trail.phases.size)
     return np.asarray(np.bincount(spectrum, flux, counts.size) / np.maximum(counts, 1))
 

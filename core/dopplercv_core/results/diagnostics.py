@@ -20,7 +20,7 @@ _LEAST_SPAN = 0.45  # In cycles.
 _WIDEST_GAP = 0.1  # In cycles, among the directions of view: 36°.
 _WIDEST_GAP_FOR_GAMMA = 0.4
 _CORRELATED = 0.33  # At this, two points tell as much as one.
-# The rule's choice is poor if its E is above the least by both these paired errors and this share.
+# The rule's choice is poor if its E is above the least by both these paired errors and this fraction.
 _POOR_CHOICE = {"spectrum": (2.5, 0.02), "points": (5.0, 0.1)}
 _LEAST_EFFECTIVE = 0.05  # Of the number of points.
 _CHI2_TOLERANCE = 0.01
@@ -137,9 +137,9 @@ def _grid_warnings(cv: CrossValidation, rule: str, automatic: bool) -> Iterator[
 
 def _rule_warnings(cv: CrossValidation, settings: Settings) -> Iterator[Note]:
     chosen, least = cv.index(settings.rule), cv.mse.min()
-    errors, share = _POOR_CHOICE["spectrum" if settings.whole_spectra else "points"]
+    errors, fraction = _POOR_CHOICE["spectrum" if settings.whole_spectra else "points"]
     excess, se = cv.mse[chosen] - least, cv.paired_se[chosen]
-    if excess > max(errors * se, share * least) and se > 0:
+    if excess > max(errors * se, fraction * least) and se > 0:
         yield Note(
             f"The rule's λ predicts held-out data worse than the best one, by {excess / se:.1f} "
             "paired standard errors, so the map is too smooth. Use --rule paired.",

@@ -12,11 +12,14 @@ from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.trail import in_order, name_spectra
 
 _OUTLIER = 6.0  # In robust standard deviations.
-_FEW_PIXELS, _PIXELS_SHARE = 0.01, 0.3  # Under this share of them hold over this of the misfit.
+_FEW_PIXELS, _PIXELS_FRACTION = (
+    0.01,
+    0.3,
+)  # Under this fraction of them hold over this of the misfit.
 _BAD_SPECTRUM = 6.0  # Times the median spectrum's mean square residual.
-_SPECTRA_SHARE = 0.4
-_GAINS_SHARE = 0.25
-_NEGLIGIBLE = 0.02  # Residuals under this share of the RMS flux cannot harm a map.
+_SPECTRA_FRACTION = 0.4
+_GAINS_FRACTION = 0.25
+_NEGLIGIBLE = 0.02  # Residuals under this fraction of the RMS flux cannot harm a map.
 _SURE_SHIFT = 5.0  # In standard errors.
 _HARMFUL_SHIFT = 0.5  # In σ.
 _LEAST_DETECTION = 7.0  # In standard errors.
@@ -57,14 +60,16 @@ def misfit_warnings(result: Reconstruction) -> Iterator[Note]:
 def _pixel_warnings(result: Reconstruction) -> Iterator[Note]:
     points = np.flatnonzero(result.used)
     squares = standardised(result)[points] ** 2
-    wild = squares > (_OUTLIER / 0.6745) ** 2 * np.median(squares)
+    outlying = squares > (_OUTLIER / 0.6745) ** 2 * np.median(squares)
     # A run of them is a bad spectrum, or a feature that the map misses.
-    wild &= np.bincount(result.trail.spectrum[points], wild)[result.trail.spectrum[points]] <= 6
-    share = squares[wild].sum() / squares.sum()
-    if wild.mean() < _FEW_PIXELS and share > _PIXELS_SHARE:
-        worst = points[np.argmax(np.where(wild, squares, 0))]
+    outlying &= (
+        np.bincount(result.trail.spectrum[points], outlying)[result.trail.spectrum[points]] <= 6
+    )
+    fraction = squares[outlying].sum() / squares.sum()
+    if outlying.mean() < _FEW_PIXELS and fraction > _PIXELS_FRACTION:
+        worst = points[np.argmax(np.where(outlying, squares, 0))]
         yield Note(
-            f"{share:.0%} of the misfit is in {counted(wild.sum(), 'pixel')}, the worst at "
+            f"{fraction:.0%} of the misfit is in {counted(outlying.sum(), 'pixel')}, the worst at "
             f"{result.trail.velocity[worst]:.0f} km/s in "
             f"{name_spectra(result.trail, [result.trail.spectrum[worst]])}. Use --calibrate.",
             "outliers",
@@ -78,16 +83,16 @@ def _spectrum_warnings(result: Reconstruction) -> Iterator[Note]:
     misfit = np.bincount(spectrum, residual**2)
     level = misfit / np.bincount(spectrum)
     bad = level > _BAD_SPECTRUM * np.median(level)
-    if (share := misfit[bad].sum() / misfit.sum()) > _SPECTRA_SHARE:
+    if (fraction := misfit[bad].sum() / misfit.sum()) > _SPECTRA_FRACTION:
         names = name_spectra(trail, spectra[bad][np.argsort(-level[bad])])
-        yield Note(f"{share:.0%} of the misfit is in {names}. Use --calibrate.", "spectra")
+        yield Note(f"{fraction:.0%} of the misfit is in {names}. Use --calibrate.", "spectra")
         return
     model = result.model[used] / (1 if trail.error is None else trail.error[used])
     power = np.bincount(spectrum, model**2)
     explained = np.sum(np.bincount(spectrum, model * residual) ** 2 / np.where(power, power, 1))
-    if (share := explained / misfit.sum()) > _GAINS_SHARE + 2 * spectra.size / spectrum.size:
+    if (fraction := explained / misfit.sum()) > _GAINS_FRACTION + 2 * spectra.size / spectrum.size:
         yield Note(
-            f"{share:.0%} of the misfit is whole spectra being too bright or too faint. "
+            f"{fraction:.0%} of the misfit is whole spectra being too bright or too faint. "
             "Use --calibrate.",
             "gains",
         )
@@ -104,11 +109,11 @@ def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
     weights = 1.0 if trail.error is None else trail.error[middle] ** -2.0
     slope = (result.model[after] - result.model[before]) / step
     pulls = np.bincount(trail.spectrum[middle], -weights * slope * residual)
-    stiffness = np.bincount(trail.spectrum[middle], weights * slope**2)
-    if np.count_nonzero(stiffness) < 4:
+    curvature = np.bincount(trail.spectrum[middle], weights * slope**2)
+    if np.count_nonzero(curvature) < 4:
         return
-    shift = pulls.sum() / stiffness.sum()
-    error = np.sqrt(np.sum((pulls - shift * stiffness) ** 2)) / stiffness.sum()
+    shift = pulls.sum() / curvature.sum()
+    error = np.sqrt(np.sum((pulls - shift * curvature) ** 2)) / curvature.sum()
     assert result.settings.sigma is not None
     if abs(shift) > max(_SURE_SHIFT * error, _HARMFUL_SHIFT * result.settings.sigma):
         yield Note(
@@ -133,10 +138,12 @@ def _edge_warnings(result: Reconstruction) -> Iterator[Note]:
     speed = extent(
         velocity, trail.phase[used], flux, np.ones(flux.size), result.settings.sigma, _BRIGHT_WING
     )
-    reach, vmax = np.abs(velocity).max(), result.grid.vmax
-    if speed is not None and speed > min(1.1 * vmax, max(0.99 * reach, 0.9 * vmax)):
+    half_span, vmax = np.abs(velocity).max(), result.grid.vmax
+    if speed is not None and speed > min(1.1 * vmax, max(0.99 * half_span, 0.9 * vmax)):
         advice = (
-            f"--vmax {min(_WINGS * speed, reach):.0f}" if reach > 1.1 * vmax else "a wider --window"
+            f"--vmax {min(_WINGS * speed, half_span):.0f}"
+            if half_span > 1.1 * vmax
+            else "a wider --window"
         )
         yield Note(f"There is emission at the edge of the map. Use {advice}.", "edge")
 

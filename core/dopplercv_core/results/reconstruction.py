@@ -133,7 +133,7 @@ class Reconstruction:
 
     @property
     def mix(self) -> float:
-        """The share of the second-order term in the penalty, as given or as chosen."""
+        """The fraction of the second-order term in the penalty, as given or as chosen."""
         asked = (one for one in self.candidates if is_as_asked(one, self.settings))
         best = min(asked, key=lambda candidate: abs(candidate.excess), default=None)
         return best.mix if best else self.settings.mix or 0.0

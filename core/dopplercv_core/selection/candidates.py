@@ -9,7 +9,7 @@ from dopplercv_core.settings import Settings
 
 @dataclass(frozen=True)
 class Variant:
-    """The share of the second-order term in the penalty, and what the model has besides a map."""
+    """The fraction of the second-order term in the penalty, and what the model has besides a map."""
 
     mix: float = 0.0
     modulation: bool = False

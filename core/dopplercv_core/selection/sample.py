@@ -60,7 +60,7 @@ class Sample:
             noise = np.sqrt(
                 (np.median(squares) * SIGMA_PER_MAD**2 if robust else squares.mean()) / 6
             )
-        if robust:  # Wild points may have set the scale of the flux.
+        if robust:  # Outliers may have set the scale of the flux.
             least *= float(np.percentile(np.abs(self.flux[points]), 75)) or 1
         span = max(float(np.ptp(trail.velocity[points])), sigma)
         column_norm = np.sqrt(points.size / (span * 2 * np.sqrt(np.pi) * sigma))

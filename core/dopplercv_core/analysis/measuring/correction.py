@@ -1,4 +1,4 @@
-"""A map less the bias of its penalty, with the share of each group of spectra in its error.
+"""A map less the bias of its penalty, and how far each group of spectra moves it.
 
 The penalty moves light from peaks to their surroundings. What it has moved shows in the residuals
 r, and a step of nearly free least squares puts it back (Zhang & Zhang 2014, JRSS B 76, 217):
@@ -28,7 +28,7 @@ from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.threads import run_job
-from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
@@ -53,15 +53,15 @@ _TOLERANCE, _MOST_STEPS = 3e-3, 100
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """The smooth map at the `start`, the corrected `map`, and the `shares` of its error.
+    """The smooth map at the `start`, the corrected `map`, and its jackknife `deviations`.
 
-    The shares are ``[group, vy, vx]``. The variance of any linear measure is the sum of the
-    squares of its values on the shares.
+    The deviations are ``[group, vy, vx]``. The variance of any linear measure is the sum of the
+    squares of its values on the deviations.
     """
 
     start: Floats
     map: Floats
-    shares: Floats
+    deviations: Floats
 
 
 def correct(result: Reconstruction) -> Corrected:
@@ -75,7 +75,7 @@ def correct(result: Reconstruction) -> Corrected:
     problem = prepare(result.trail, fixed)
     components = components_of(problem.settings)
     response = build_response(problem).of(components)
-    problem = calibrated(Workbench(problem, lambda: response, lambda: None))
+    problem = calibrated(Workspace(problem, lambda: response, lambda: None))
     variant = Variant(result.mix, problem.settings.modulation)
 
     def task(kept: Bools) -> Task:
@@ -88,14 +88,16 @@ def correct(result: Reconstruction) -> Corrected:
     noise = np.sum(problem.weights * own**2) / problem.points
     step = _Step(whole, _RIDGE * noise / whole.flat_level**2 * (STANDARD_SIZE / response.size) ** 2)
     by_phase = problem.spectra[np.argsort(problem.trail.phases[problem.spectra] % 1)]
-    groups, shares = min(_MOST_GROUPS, by_phase.size), []
+    groups, deviations = min(_MOST_GROUPS, by_phase.size), []
     for group in range(groups):
         out = np.isin(problem.trail.spectrum, by_phase[group::groups])
         solver = problem.method.solver(task(problem.used & ~out), fitted.astype(np.float32))
         fit = solver.fit(result.lam / problem.lambda_unit, problem.fold_tolerance)
         held_out = np.where(out, problem.flux - fit.model, 0)
-        shares.append(fitted[0] - fit.map[0] + step(held_out - (model - fit.model)))
-    scatter = (shares - np.mean(shares, axis=0)) * np.sqrt(1 - 1 / groups)  # As in a jackknife.
+        deviations.append(fitted[0] - fit.map[0] + step(held_out - (model - fit.model)))
+    scatter = (deviations - np.mean(deviations, axis=0)) * np.sqrt(
+        1 - 1 / groups
+    )  # As in a jackknife.
     return Corrected(result.map, (fitted[0] + step(own)) * problem.scale, scatter * problem.scale)
 
 

@@ -147,7 +147,7 @@ def measure(
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, not {level}")
     grid, symmetry = result.grid, Symmetry(corrected.start, result.grid)
-    maps = np.concatenate([corrected.map[np.newaxis], corrected.shares])
+    maps = np.concatenate([corrected.map[np.newaxis], corrected.deviations])
     drift: list[Centre] = []
     if annulus is not None or symmetry.is_disc:
         inner, outer = annulus or symmetry.annulus
@@ -208,8 +208,8 @@ def _spot(
     )
 
 
-def _estimate(value: float, shares: Floats, level: float) -> Estimate:
-    half = float(stdtrit(len(shares) - 1, (1 + level) / 2) * np.sqrt(np.sum(shares**2)))
+def _estimate(value: float, deviations: Floats, level: float) -> Estimate:
+    half = float(stdtrit(len(deviations) - 1, (1 + level) / 2) * np.sqrt(np.sum(deviations**2)))
     return Estimate(float(value), float(value) - half, float(value) + half)
 
 

@@ -12,9 +12,9 @@ _BLIND_TO_SLOPE = 0.25
 
 
 def locate(excess: Floats, grid: MapGrid, circle: Circle) -> tuple[Floats, Floats]:
-    """Return a spot's (vx, vy), and the shares of its error, ``[axis, share]``.
+    """Return a spot's (vx, vy), and their jackknife deviations, ``[axis, group]``.
 
-    `excess` is a map, followed by the shares of its error. Light beside the spot pulls a plain
+    `excess` is a map, followed by its jackknife deviations. Light beside the spot pulls a plain
     centroid, and is seldom an even slope. So that pull also counts as an error, in any direction.
     """
     found, plain = (_centroid(excess, grid, circle, less) for less in (_BLIND_TO_SLOPE, 0.0))
@@ -22,15 +22,15 @@ def locate(excess: Floats, grid: MapGrid, circle: Circle) -> tuple[Floats, Float
     if found is None:
         shape = 2, len(excess) - 1
         return np.array(circle[:2]), np.full(shape, unknown / np.sqrt(shape[1]))
-    place, shares = found
+    place, deviations = found
     pull = unknown if plain is None else np.hypot(*(plain[0] - place))
-    return place, np.hstack([shares, pull / np.sqrt(2) * np.eye(2)])
+    return place, np.hstack([deviations, pull / np.sqrt(2) * np.eye(2)])
 
 
 def _centroid(
     excess: Floats, grid: MapGrid, circle: Circle, less: float
 ) -> tuple[Floats, Floats] | None:
-    """Return the centroid under a window that is centred on it, and its shares, if there is one."""
+    """Return the centroid under a window that is centred on it, and its deviations, if there is one."""
     velocities = np.array(grid.velocities)
     centre = start = np.array(circle[:2])
     width = max(circle[2] / 2, grid.pixel)

@@ -16,20 +16,20 @@ Circle = tuple[float, float, float]
 
 
 def find_spots(
-    excess: Floats, shares: Floats, plain: Floats, level: float, grid: MapGrid, sigma: float
+    excess: Floats, deviations: Floats, plain: Floats, level: float, grid: MapGrid, sigma: float
 ) -> list[Circle]:
     """Return a circle about each spot, the most significant first.
 
-    `excess` and its `shares` are of the corrected map, and `plain` is the excess of the fitted
-    one, whose brighter part has the `level`. The threshold comes from flipping the shares' signs.
+    `excess` and its `deviations` are of the corrected map, and `plain` is the excess of the fitted
+    one, whose brighter part has the `level`. The threshold comes from flipping the deviations' signs.
     """
     width = 1.2 * max(grid.in_pixels(sigma), grid.size / 48)
     smooth, plain = gaussian_filter(excess, width), gaussian_filter(plain, width / 2)
-    shares = gaussian_filter(shares, width, axes=(1, 2))
-    # A few shares give a rough variance, which changes slowly over the map.
-    scatter = np.sqrt(gaussian_filter(np.sum(shares**2, axis=0), 3 * width)) + 1e-300
-    signs = np.random.default_rng(0).choice((-1.0, 1.0), (_TRIALS, len(shares)))
-    peaks = (signs @ (shares / scatter).reshape(len(shares), -1)).max(axis=1)
+    deviations = gaussian_filter(deviations, width, axes=(1, 2))
+    # A few deviations give a rough variance, which changes slowly over the map.
+    scatter = np.sqrt(gaussian_filter(np.sum(deviations**2, axis=0), 3 * width)) + 1e-300
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), (_TRIALS, len(deviations)))
+    peaks = (signs @ (deviations / scatter).reshape(len(deviations), -1)).max(axis=1)
     score = smooth / scatter
     found = (score > np.quantile(peaks, 1 - _FALSE_ALARMS)) & (plain > _FAINTEST * level)
     found &= smooth == maximum_filter(smooth, 3)

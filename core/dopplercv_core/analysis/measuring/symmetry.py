@@ -9,7 +9,7 @@ from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.results.spots import best_centre, less_rings
 
 _ROUNDS = 8
-_DISC = 0.55  # The symmetric share of the power, above which there is a disc.
+_DISC = 0.55  # The symmetric fraction of the power, above which there is a disc.
 _FASTEST_PRIMARY = 0.6  # Over the rim's speed.
 _BROAD = 200.0  # km/s: the blur that stands for the symmetric part of a map without a disc.
 _OUTLYING = 3.0  # Times the median departure from the rings: a spot or a stream, not the disc.
@@ -30,7 +30,7 @@ class Symmetry:
         The distance of each pixel from the centre.
     rim
         The radius at which the rings hold most light.
-    share
+    fraction
         The part of the map's power, near the rim, that is symmetric.
     """
 
@@ -39,7 +39,7 @@ class Symmetry:
         image = gaussian_filter(image, 0.7)
         for _ in range(_ROUNDS):
             self._settle(image)
-            if self.share < 0.5:
+            if self.fraction < 0.5:
                 break
             move = self._fit(image[np.newaxis], self._within(self.annulus))[1][0]
             self._centre += np.clip(move, -grid.pixel, grid.pixel)
@@ -58,7 +58,7 @@ class Symmetry:
         """
         vx, vy = self._centre
         is_primary = np.hypot(vx, vy) < _FASTEST_PRIMARY * self.rim or abs(vx) < -vy
-        return bool(self.share > _DISC and is_primary)
+        return bool(self.fraction > _DISC and is_primary)
 
     def centres(self, maps: Floats, annulus: Span) -> tuple[Floats, Floats]:
         """Return the centre that the rings are drawn about, and each map's shift from it."""
@@ -83,14 +83,14 @@ class Symmetry:
         light = np.where(self.radius < 0.9 * grid.vmax, np.abs(rings) * self.radius, 0)
         self.rim = max(float(self.radius.flat[np.argmax(light)]), 3 * grid.pixel)
         near = (self.radius > 0.7 * self.rim) & (self.radius < 1.5 * self.rim)
-        self.share = float(1 - np.sum(rest[near] ** 2) / (np.sum(image[near] ** 2) or 1))
+        self.fraction = float(1 - np.sum(rest[near] ** 2) / (np.sum(image[near] ** 2) or 1))
         limit = max(_OUTLYING * np.median(np.abs(rest[near])), _SLIGHT * np.abs(rings[near]).max())
         departure = maximum_filter(np.abs(rest), 3) / (limit or 1)  # With the wings of each spot.
         self._weights = 1 / (1 + departure**4)
         place = self.radius.ravel() / grid.pixel
         lower, pixels = place.astype(int), np.tile(np.arange(place.size), 2)
-        shares = np.concatenate([1 - place % 1, place % 1])
-        hats = csr_array((shares, (pixels, np.concatenate([lower, lower + 1]))))
+        hat_values = np.concatenate([1 - place % 1, place % 1])
+        hats = csr_array((hat_values, (pixels, np.concatenate([lower, lower + 1]))))
         slopes = -np.asarray(np.gradient(gaussian_filter(rings, 0.7), grid.pixel))[::-1]
         self._design = hstack([hats, csr_array(slopes.reshape(2, -1).T)]).tocsr()
 

@@ -132,8 +132,8 @@ class AdaptiveSolver:
         )
 
     def _padded(self, values: Floats | float) -> Singles:
-        reach = self._shape[-1] ** 2 if self._is_cube else self._shape[-1]  # Of the stencils.
-        padded = zeros(LANES * math.ceil(math.prod(self._shape) / LANES), reach + LANES)
+        guard = self._shape[-1] ** 2 if self._is_cube else self._shape[-1]  # For the stencils.
+        padded = zeros(LANES * math.ceil(math.prod(self._shape) / LANES), guard + LANES)
         self._view(padded)[:] = values
         return padded
 

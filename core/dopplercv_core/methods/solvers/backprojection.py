@@ -25,9 +25,9 @@ class BackProjector:
         firsts = [points[0] for points in self._spectra]
         self._phases = sample.trail.phase[firsts]
         # In a resample, a spectrum that was drawn twice counts twice.
-        self._shares = angle_shares(self._phases, sample.copies[firsts].astype(float))
-        reach = min(np.abs(sample.velocity).max(), _WIDEST * vmax) + 2 * sigma
-        half = int(max(reach, 1.5 * vmax) / (sigma / _BINS_PER_SIGMA)) + 2
+        self._angle_weights = angle_weights(self._phases, sample.copies[firsts].astype(float))
+        half_span = min(np.abs(sample.velocity).max(), _WIDEST * vmax) + 2 * sigma
+        half = int(max(half_span, 1.5 * vmax) / (sigma / _BINS_PER_SIGMA)) + 2
         self._edges = (np.arange(-half, half + 2) - 0.5) * sigma / _BINS_PER_SIGMA
 
     def fit(self, lam: float, tolerance: float) -> Fit:
@@ -36,19 +36,21 @@ class BackProjector:
         length = 2 ** int(np.ceil(np.log2(2 * centres.size)))
         ramp = _ramp(length, centres[1] - centres[0], lam)
         image = np.zeros((1, grid.size, grid.size))
-        for points, phase, share in zip(self._spectra, self._phases, self._shares, strict=True):
+        for points, phase, angle_weight in zip(
+            self._spectra, self._phases, self._angle_weights, strict=True
+        ):
             task.checkpoint()
             profile = _bin(task.sample.velocity[points], task.flux[points], self._edges)
             filtered = np.fft.irfft(np.fft.rfft(profile, length) * ramp, length)[: centres.size]
             angle = 2 * np.pi * (phase % 1)
             radial = np.add.outer(axis * np.sin(angle), -axis * np.cos(angle))
-            image += share * np.interp(radial, centres, filtered)
+            image += angle_weight * np.interp(radial, centres, filtered)
         image *= grid.pixel**2
         model = task.response.forward(image)
         return Fit(image, model, task.objective(model, 0.0, 0.0), 0, True)
 
 
-def angle_shares(phases: Floats, copies: Floats) -> Floats:
+def angle_weights(phases: Floats, copies: Floats) -> Floats:
     """Return the angle that each spectrum stands for: half the gap to either side, out of π."""
     if phases.size == 0:
         return phases

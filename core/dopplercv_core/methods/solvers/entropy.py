@@ -8,7 +8,7 @@ from dopplercv_core.kernels.lbfgs import Memory, Point
 from dopplercv_core.methods.solvers.task import Fit, Task
 
 _DEPTH = 8  # Steps that L-BFGS remembers.
-_REACH = 3.5  # Of the blur, in its standard deviations.
+_TRUNCATION = 3.5  # Of the blur, in its standard deviations.
 _FAINTEST = 1e-3  # Of the brightest root, at the start of a fit.
 
 
@@ -52,7 +52,7 @@ class EntropySolver:
 
 
 def _gaussian(size: int, width: float) -> Blur:
-    radius = int(np.ceil(_REACH * width))
+    radius = int(np.ceil(_TRUNCATION * width))
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
     mirror = np.pad(np.arange(size, dtype=np.int32), radius, mode="symmetric")
     return Blur(size, taps / taps.sum(), mirror, np.zeros(size), *np.zeros((3, size * size)))

@@ -24,7 +24,7 @@ _BACKGROUND, _BRIGHTNESS_POWERS = 0.5, (1.5, 0.6, 0.2)
 _HESSIAN, _HESSIAN_BLUR, _HESSIAN_KNEE, _HESSIAN_POWER = 4.2, 4.2, 0.18, 1.55
 _GRADIENT, _GRADIENT_BLUR, _GRADIENT_KNEE, _GRADIENT_POWER = 4.5, 0.5, 0.25, 1.0
 _ALONG, _ALONG_BLUR, _COHERENCE_POWER = 1.15, 3.6, 4.2
-_RELIEF = 0.33  # The share of the Hessian's term that is lifted where contours run straight.
+_RELIEF = 0.33  # The fraction of the Hessian's term that is lifted where contours run straight.
 
 _TINY = 1e-12
 
@@ -47,7 +47,9 @@ def pilot_weights(shape: tuple[int, int, int]) -> Weights:
     return Weights(_PILOT * _interior(shape), none, none, none, none, (softness, 1.0, 1.0))
 
 
-def prices(signed: Floats, steady: Bools, size: int, stiffness: float) -> tuple[Floats, Floats]:
+def prices(
+    signed: Floats, steady: Bools, size: int, relative_lambda: float
+) -> tuple[Floats, Floats]:
     """Return κ₋ and κ₊ for maps that are `signed` or not, at λ over the typical λ.
 
     The price of negative flux in a steady map follows the noise and not λ. Else it would lift a
@@ -55,7 +57,7 @@ def prices(signed: Floats, steady: Bools, size: int, stiffness: float) -> tuple[
     """
     above = _BORDER * _pixel(size) * (1 - _interior((len(signed), size, size)))
     below = above * signed
-    return below + steady * _NEGATIVE / stiffness * _pixel(size) ** 2, above
+    return below + steady * _NEGATIVE / relative_lambda * _pixel(size) ** 2, above
 
 
 def across_slices(shape: tuple[int, int, int]) -> Floats:
@@ -74,8 +76,8 @@ def adapted_weights(root: Floats, height: Floats, mix: float) -> Weights:
     111).
     """
     pixel, inside = _pixel(root.shape[-1]), _interior(root.shape)
-    share = height**2 / np.sum(height**2)  # Means are over the light, not over empty sky.
-    typical = float(np.sum(share * height))
+    light = height**2 / np.sum(height**2)  # Means are over the light, not over empty sky.
+    typical = float(np.sum(light * height))
     a, b, c = (inside * (height / typical + _BACKGROUND) ** power for power in _BRIGHTNESS_POWERS)
 
     def blurred(image: Floats, width: float) -> Floats:
@@ -85,7 +87,7 @@ def adapted_weights(root: Floats, height: Floats, mix: float) -> Weights:
 
     def relaxed(norm: Floats, width: float, knee: float, power: float) -> Floats:
         norm = blurred(norm, width)
-        return np.asarray(1 / (1 + (norm / (knee * np.sum(share * norm) + _TINY)) ** power))
+        return np.asarray(1 / (1 + (norm / (knee * np.sum(light * norm) + _TINY)) ** power))
 
     y, x = np.asarray(np.gradient(root, axis=(1, 2)))
     xx, yy, xy = _second_differences(root)

@@ -3,15 +3,15 @@
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.detection import Detection
 from dopplercv_core.pipeline.stages.eclipses import Eclipses
-from dopplercv_core.pipeline.stages.reach import Reach
 from dopplercv_core.pipeline.stages.sampling import Sampling
 from dopplercv_core.pipeline.stages.sign import Sign
 from dopplercv_core.pipeline.stages.systemic import SystemicVelocity
+from dopplercv_core.pipeline.stages.velocity_range import VelocityRange
 
 # Fine pixels and sub-exposures come last, so that the fits of the other stages are cheap.
 STAGES: tuple[Stage, ...] = (
     Eclipses(),
-    Reach(),
+    VelocityRange(),
     SystemicVelocity(),
     Detection(),
     Sign(),

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 
@@ -24,5 +24,5 @@ class Stage(ABC):
         """Whether the user has left anything for it to find."""
 
     @abstractmethod
-    def run(self, bench: Workbench) -> Findings:
+    def run(self, workspace: Workspace) -> Findings:
         """Return what was found. The same problem must always give the same values."""

@@ -4,7 +4,7 @@ from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.pilots import held_out_misfits, misfits
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
@@ -27,9 +27,9 @@ class Detection(Stage):
         )
         return "line" in requested.find and free and not METHODS[requested.method].window
 
-    def run(self, bench: Workbench) -> Findings:
-        problem = calibrated(bench)
-        gains = misfits(problem, 0.0) - held_out_misfits(bench, problem, signed=True)
+    def run(self, workspace: Workspace) -> Findings:
+        problem = calibrated(workspace)
+        gains = misfits(problem, 0.0) - held_out_misfits(workspace, problem, signed=True)
         if gains.mean() > _SIGNIFICANT * standard_error(gains):
             return {}
         lam = float(f"{_FLATTENING * problem.typical_lambda:.2g}")

@@ -1,7 +1,7 @@
 """An eclipse, found and masked."""
 
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.profiles.lightcurve import find_eclipse
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
@@ -15,8 +15,8 @@ class Eclipses(Stage):
     def is_due(self, requested: Settings) -> bool:
         return "eclipse" in requested.find
 
-    def run(self, bench: Workbench) -> Findings:
-        problem = bench.problem
+    def run(self, workspace: Workspace) -> Findings:
+        problem = workspace.problem
         masks = problem.settings.mask_phase
         if eclipse := find_eclipse(problem.trail, problem.used):
             masks = (*masks, (eclipse.start, eclipse.end))

@@ -9,19 +9,19 @@ from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.problem import Problem
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.candidates import Variant
 
 _FOLDS = 3
-_STIFFNESS = 30  # The pilot's weight, over the typical one.
+_PILOT_WEIGHT = 30  # The pilot's weight, over the typical one.
 _TOLERANCE, _MOST_ITERATIONS = 3e-3, 100
 
 
-def held_out_misfits(bench: Workbench, problem: Problem, signed: bool) -> Floats:
+def held_out_misfits(workspace: Workspace, problem: Problem, signed: bool) -> Floats:
     """Return the weighted sum of squares of each spectrum in use, by three-fold validation."""
     trail, spectra = problem.trail, problem.spectra
     by_phase = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
-    response = bench.response().of(components_of(problem.settings))
+    response = workspace.response().of(components_of(problem.settings))
     settings = dataclasses.replace(
         problem.settings, signed=signed, positive=False, max_iterations=_MOST_ITERATIONS
     )
@@ -29,8 +29,10 @@ def held_out_misfits(bench: Workbench, problem: Problem, signed: bool) -> Floats
     for fold in range(min(_FOLDS, spectra.size)):
         held_out = np.isin(trail.spectrum, by_phase[fold::_FOLDS])
         sample = problem.sample(problem.used & ~held_out)
-        solver = AdaptiveSolver(Task(sample, response, settings, Variant(), bench.checkpoint), None)
-        model[held_out] = solver.pilot(_STIFFNESS * solver.typical, _TOLERANCE).model[held_out]
+        solver = AdaptiveSolver(
+            Task(sample, response, settings, Variant(), workspace.checkpoint), None
+        )
+        model[held_out] = solver.pilot(_PILOT_WEIGHT * solver.typical, _TOLERANCE).model[held_out]
     return misfits(problem, model)
 
 

@@ -10,7 +10,7 @@ from dopplercv_core.forward.optics import exposure_lengths
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
 from dopplercv_core.pipeline.problem import MIN_SIGMA, Problem
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
 
@@ -28,8 +28,8 @@ class Sampling(Stage):
     def is_due(self, requested: Settings) -> bool:
         return not {"size", "smear", "folds"}.isdisjoint(requested.find)
 
-    def run(self, bench: Workbench) -> Findings:
-        problem, found = bench.problem, {}
+    def run(self, workspace: Workspace) -> Findings:
+        problem, found = workspace.problem, {}
         settings = problem.settings
         if "size" in settings.find:
             found["size"] = _size(problem)

@@ -4,7 +4,7 @@ from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.pilots import held_out_misfits
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
@@ -22,9 +22,9 @@ class Sign(Stage):
         possible = "signed" in METHODS[requested.method].settings and not requested.positive
         return "sign" in requested.find and possible
 
-    def run(self, bench: Workbench) -> Findings:
-        problem = calibrated(bench)
-        positive, free = (held_out_misfits(bench, problem, signed) for signed in (False, True))
+    def run(self, workspace: Workspace) -> Findings:
+        problem = calibrated(workspace)
+        positive, free = (held_out_misfits(workspace, problem, signed) for signed in (False, True))
         gains = (positive - free) / positive.mean()
         if gains.mean() > max(_LEAST_GAIN, _SIGNIFICANT * standard_error(gains)):
             reason = f"negative pixels lower the held-out error by {gains.mean():.0%}"

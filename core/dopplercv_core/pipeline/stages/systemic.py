@@ -14,7 +14,7 @@ from dopplercv_core.methods.solvers.variation import VariationSolver
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workbench import Workbench, build_response
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
@@ -40,9 +40,9 @@ class SystemicVelocity(Stage):
     def is_due(self, requested: Settings) -> bool:
         return requested.gamma == "auto"
 
-    def run(self, bench: Workbench) -> Findings:
-        problem = calibrated(bench)
-        found = _search(problem, _Score(problem, bench.checkpoint))
+    def run(self, workspace: Workspace) -> Findings:
+        problem = calibrated(workspace)
+        found = _search(problem, _Score(problem, workspace.checkpoint))
         if problem.settings.auto and (
             found is None or (found.error or 0) > _VAGUE * problem.grid.vmax
         ):

@@ -103,8 +103,8 @@ class Batches:
         await asyncio.shield(self._settle(ends, estimates))
 
     def _take(self) -> list[str]:
-        share = math.ceil(len(self._queued) / max(self._workforce.size, 1))
-        size = min(math.ceil(BATCH_SECONDS / self._job_seconds), share, _LARGEST_BATCH)
+        per_worker = math.ceil(len(self._queued) / max(self._workforce.size, 1))
+        size = min(math.ceil(BATCH_SECONDS / self._job_seconds), per_worker, _LARGEST_BATCH)
         jobs = list(itertools.islice(self._queued, size))
         self._running |= {job: self._queued.pop(job) for job in jobs}
         return jobs

@@ -4,7 +4,7 @@ import numpy as np
 
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workbench import Workbench
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.profiles.extent import extent
 from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
@@ -13,7 +13,7 @@ _MARGIN = 1.15  # For wings that are lost in the noise.
 _LEAST_SIGMAS = 5
 
 
-class Reach(Stage):
+class VelocityRange(Stage):
     """Gas at some speed shows at that speed twice in an orbit, so the line's width bounds it."""
 
     label = "finding the range"
@@ -21,8 +21,8 @@ class Reach(Stage):
     def is_due(self, requested: Settings) -> bool:
         return "vmax" in requested.find
 
-    def run(self, bench: Workbench) -> Findings:
-        problem = calibrated(bench)
+    def run(self, workspace: Workspace) -> Findings:
+        problem = calibrated(workspace)
         offsets = [offset for offset, _ in problem.lines]
         # Of a blend, only the outer wings tell how wide one line is.
         velocity = problem.velocity - np.clip(problem.velocity, min(offsets), max(offsets))
@@ -31,9 +31,9 @@ class Reach(Stage):
         speed = extent(velocity, phase, flux, weights, problem.sigma)
         if speed is None:
             return {"vmax": Finding(problem.grid.vmax, reason="no line stands out from the noise")}
-        reach = float(np.abs(velocity).max())
-        vmax = max(min(_MARGIN * speed, reach), _LEAST_SIGMAS * problem.sigma)
+        fastest = float(np.abs(velocity).max())
+        vmax = max(min(_MARGIN * speed, fastest), _LEAST_SIGMAS * problem.sigma)
         reason = f"the line reaches {speed:.0f} km/s"
-        if speed > 0.99 * reach:
+        if speed > 0.99 * fastest:
             reason = "the line fills the data"
         return {"vmax": Finding(float(f"{vmax:.3g}"), reason=reason)}

@@ -10,7 +10,7 @@ from dopplercv_core.pipeline.problem import Problem
 
 
 @dataclass(frozen=True)
-class Workbench:
+class Workspace:
     """A problem; a function that returns its response, built at most once; and a way to stop."""
 
     problem: Problem
