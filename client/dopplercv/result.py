@@ -42,9 +42,9 @@ class Result(Reconstruction):
     @classmethod
     def of(cls, reconstruction: Reconstruction) -> Self:
         """Wrap what the core returns."""
-        fields = dataclasses.fields(reconstruction)
-        values = {field.name: getattr(reconstruction, field.name) for field in fields}
-        return cls(**{**values, "trail": Trail._of(reconstruction.trail)})
+        result = cls.__new__(cls)
+        vars(result).update(vars(reconstruction), trail=Trail._of(reconstruction.trail))
+        return result
 
     def measure(
         self,

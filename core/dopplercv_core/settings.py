@@ -317,3 +317,13 @@ def flag_of(keyword: str) -> str:
     """Return the flag, without its dashes, of a keyword of any function."""
     flags = {declared.name: declared.flag for declared in Settings.declared()}
     return flags.get(keyword, keyword.replace("_", "-"))
+
+
+def as_flags(name: str, value: Any) -> str:
+    """Return the flags that give a setting some value."""
+    flag = flag_of(name)
+    if isinstance(value, bool):
+        return f"--{'' if value else 'no-'}{flag}"
+    if isinstance(value, tuple):
+        return " ".join(f"--{flag} {low:g} {high:g}" for low, high in value) or f"no --{flag}"
+    return f"--{flag} {value:g}"

@@ -18,7 +18,7 @@ from dopplercv_core.spectra.columns import column, require
 from dopplercv_core.spectra.ephemeris import Ephemeris
 
 POINT_ARRAYS = ("velocity", "flux", "phase", "error", "exposure", "spectrum", "mask")
-SPECTRUM_ARRAYS = ("times", "continuum", "sources")
+SPECTRUM_ARRAYS = ("times", "continuum", "sources", "numbers")
 
 _MOST_NAMED = 5
 
@@ -65,6 +65,8 @@ class Trail:
         For each spectrum, the level of the continuum that was removed, in the unit of its file.
     sources
         For each spectrum, the name of its file.
+    numbers
+        For each spectrum, its place in the input, from 1, if some were left out.
 
     Attributes
     ----------
@@ -91,6 +93,7 @@ class Trail:
     times: Floats | None
     continuum: Floats | None
     sources: tuple[str, ...] | None
+    numbers: Ints | None
     sigma: float | None
     rest: float | None
     line: str
@@ -117,6 +120,7 @@ class Trail:
         ephemeris: Ephemeris | None = None,
         continuum: ArrayLike | None = None,
         sources: Iterable[str] | None = None,
+        numbers: ArrayLike | None = None,
     ) -> None:
         shape, unit = columns.shape_of(flux), getattr(flux, "unit", None)
         if error is not None:
@@ -137,7 +141,7 @@ class Trail:
         self.notes = _notes(notes)
         self._check_points()
         self._group(self.phase if spectrum is None else columns.spectrum_labels(spectrum, shape))
-        self._describe_spectra(times, continuum, sources)
+        self._describe_spectra(times, continuum, sources, numbers)
 
     def __len__(self) -> int:
         return self.flux.size
@@ -183,7 +187,7 @@ class Trail:
         return sha.hexdigest()
 
     def select(self, spectra: ArrayLike | slice) -> Self:
-        """Return a trail of some of the spectra, which keep their order.
+        """Return a trail of some of the spectra, which keep their order and their numbers.
 
         Parameters
         ----------
@@ -204,7 +208,7 @@ class Trail:
             raise InputError(f"cannot select among {chosen.size} spectra: {error}") from None
         if not chosen.any():
             raise InputError("no spectrum is selected")
-        arguments = self._arguments()
+        arguments = self._arguments() | {"numbers": spectrum_numbers(self)}
         for names, kept in ((POINT_ARRAYS, chosen[self.spectrum]), (SPECTRUM_ARRAYS, chosen)):
             for name in names:
                 if arguments[name] is not None:
@@ -251,7 +255,9 @@ class Trail:
         require(same, "phase", self.phase, "the same throughout a spectrum")
         vars(self).update(spectrum=spectrum, phases=columns.frozen(phases))
 
-    def _describe_spectra(self, times: Any, continuum: Any, sources: Iterable[str] | None) -> None:
+    def _describe_spectra(
+        self, times: Any, continuum: Any, sources: Iterable[str] | None, numbers: Any
+    ) -> None:
         count = self.phases.size
         if times is not None:
             times = columns.for_each_spectrum("times", times, count, "d")
@@ -261,7 +267,11 @@ class Trail:
             sources = tuple(as_text(source)[-MAX_SOURCE_NAME:] for source in sources)
             if len(sources) != count:
                 raise InputError(f"sources must be one name for each of the {count:,} spectra")
-        vars(self).update(times=times, continuum=continuum, sources=sources)
+        if numbers is not None:
+            numbers = columns.frozen(
+                columns.for_each_spectrum("numbers", numbers, count).astype(np.int32)
+            )
+        vars(self).update(times=times, continuum=continuum, sources=sources, numbers=numbers)
 
 
 def points_by_spectrum(trail: Trail) -> list[NDArray[np.intp]]:
@@ -276,6 +286,16 @@ def in_order(trail: Trail, used: Bools) -> NDArray[np.intp]:
     return points[np.lexsort((trail.velocity[points], trail.spectrum[points]))]
 
 
+def by_phase(trail: Trail, spectra: NDArray[Any]) -> NDArray[Any]:
+    """Return the indices of some spectra in order of their phase within the cycle."""
+    return spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
+
+
+def spectrum_numbers(trail: Trail) -> NDArray[Any]:
+    """Return the number by which the user knows each spectrum."""
+    return np.arange(1, trail.phases.size + 1) if trail.numbers is None else trail.numbers
+
+
 def name_spectra(trail: Trail, spectra: Iterable[int]) -> str:
     """Return words for the first few of some spectra: their files, or their numbers from 1."""
     indices = list(spectra)
@@ -284,7 +304,7 @@ def name_spectra(trail: Trail, spectra: Iterable[int]) -> str:
         words = ", ".join(trail.sources[index] for index in shown)
     else:
         words = "spectrum " if len(indices) == 1 else "spectra "
-        words += ", ".join(str(index + 1) for index in shown)
+        words += ", ".join(str(number) for number in spectrum_numbers(trail)[shown])
     return f"{words} and {more:,} more" if more > 0 else words
 
 

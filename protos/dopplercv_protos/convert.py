@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from dopplercv_core.errors import InputError
 from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.options.kinds import Choices, LogGrid, Pairs, Ranges
-from dopplercv_core.reporting.findings import Finding
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.reconstruction import Reconstruction, recorded_finding
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
@@ -99,6 +98,7 @@ def origin_to_message(trail: Trail) -> pb.Origin:
         ephemeris=pb.Ephemeris(**vars(trail.ephemeris)) if trail.ephemeris else None,
         continuum=_pack(trail.continuum, _FLOAT),
         sources=trail.sources,
+        numbers=_pack(trail.numbers, _INT),
         note_kinds=[note.kind for note in trail.notes],
     )
 
@@ -128,9 +128,9 @@ def trail_from_message(message: pb.Trail) -> Trail:
             if arrays[name].size != arrays["velocity"].size:
                 raise InputError(f"{name} and velocity have different numbers of points")
     origin = message.origin
-    for name in ("times", "continuum"):
+    for name, dtype in (("times", _FLOAT), ("continuum", _FLOAT), ("numbers", _INT)):
         if content := getattr(origin, name):
-            arrays[name] = _unpack(content, _FLOAT, name)
+            arrays[name] = _unpack(content, dtype, name)
     return Trail(
         **arrays,
         sigma=_optional(message, "sigma"),
@@ -163,7 +163,9 @@ def result_to_message(result: Reconstruction) -> pb.Result:
         sin=maps.pop("sin", b""),
         components=[pb.Component(name=name, map=content) for name, content in maps.items()],
         findings=[
-            pb.Finding(setting=name, error=one.error, reason=one.reason)
+            pb.Finding(
+                setting=name, error=one.error, reason=one.reason, fallback=one.origin == "fallback"
+            )
             for name, one in result.findings.items()
         ],
         cube=_pack(result.cube, _FLOAT),
@@ -192,7 +194,9 @@ def result_from_message(message: pb.Result) -> Reconstruction:
         sin=maps(message.sin),
         components={one.name: maps(one.map) for one in message.components},
         findings={
-            one.setting: Finding(vars(settings)[one.setting], _optional(one, "error"), one.reason)
+            one.setting: recorded_finding(
+                settings, one.setting, _optional(one, "error"), one.reason, one.fallback
+            )
             for one in message.findings
             if one.setting in vars(settings)
         },

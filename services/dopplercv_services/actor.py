@@ -10,13 +10,13 @@ import ray
 from dopplercv_core import __version__
 from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import CancelledError
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
 from dopplercv_core.methods.solvers.task import Checkpoint
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_core.pipeline.problem import Problem, prepare
 from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.pipeline.workspace import Workspace, build_response
-from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.nights import simulate
 from dopplercv_core.simulation.recipe import Recipe
@@ -38,7 +38,7 @@ class Order:
     response_key: str
     settings: Settings
     trail: "bytes | ray.ObjectRef[bytes]"
-    findings: Findings
+    model: Model
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,12 @@ class Actor:
 
     def _serve(self, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
         started, held = time.perf_counter(), self._cache.keys
-        problem = self._cache.get(f"{order.job} {order.findings}", lambda: _problem(order))
+        problem = self._cache.get(f"{order.job} {order.model}", lambda: _problem(order))
 
         def response() -> Response:
             response = self._cache.get(order.response_key, lambda: build_response(problem))
             self._cache.trim()
-            return response
+            return response.of(problem.components)
 
         try:
             value = call.work(Workspace(problem, response, _cancellation()), maps)
@@ -88,7 +88,7 @@ class Actor:
 def _problem(order: Order) -> Problem:
     content = order.trail if isinstance(order.trail, bytes) else ray.get(order.trail)
     trail = trail_from_message(parse(tomography_pb2.Trail, content))
-    return prepare(trail, order.settings, order.findings)
+    return prepare(trail, order.settings, order.model)
 
 
 def _cancellation() -> Checkpoint:

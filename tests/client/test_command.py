@@ -40,9 +40,7 @@ def test_the_summary_reports_the_extensions():
     done = run("map", "in.dat", "-o", "m.fits", *flags.split())
     result = dcv.load("m.fits")
     assert f"{result.gamma:.1f} ± {result.gamma_error:.1f} km/s" in done.stdout
-    assert all(
-        words in done.stdout for words in ("second-order share", "modulation", "4 resamples")
-    )
+    assert all(words in done.stdout for words in ("--mix", "modulation", "4 resamples"))
     assert result.settings.positive
 
 

@@ -5,8 +5,9 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv_core.forward.components import components_of
+from dopplercv_core.forward.exposures import Exposures
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.forward.optics import Optics
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
 from dopplercv_core.kernels.misfit import misfit_gradient
 from dopplercv_core.selection.candidates import gain_of
@@ -32,13 +33,14 @@ def error_of(result, scene):
 def test_a_sum_of_exposures_lines_and_maps_agrees_with_the_dense_sum():
     rng = np.random.default_rng(0)
     velocity, spectrum = rng.uniform(-1800, 1800, 400), rng.integers(5, size=400).astype(np.int32)
-    optics = Optics(rng.random((2, 5)), (0.3, 0.7), ((0.0, 1.0), (500.0, 0.4)))
-    response = Response(velocity, spectrum, optics, MapGrid(13, 1000), 150)
-    response = response.of(components_of(Settings(modulation=True)))
+    exposures = Exposures(rng.random((2, 5)), (0.3, 0.7))
+    model = Model.of(Settings(modulation=True, blend_velocity=(500, 0.4)))
+    components = components_of(model, dcv.simulate())
+    response = Response(velocity, spectrum, exposures, MapGrid(13, 1000), 150, components)
     dense = 0
-    for phases, share in zip(optics.phases[:, spectrum], optics.shares, strict=True):
+    for phases, share in zip(exposures.phases[:, spectrum], exposures.weights, strict=True):
         gains = np.array([1 + 0 * phases, np.cos(2 * np.pi * phases), np.sin(2 * np.pi * phases)])
-        for offset, strength in optics.lines:
+        for offset, strength in ((0.0, 1.0), (500.0, 0.4)):
             one = dense_response((velocity - offset) / (1 + offset / C), phases, 13, 1000, 150)
             dense = dense + share * strength * np.hstack(gains[:, :, None] * one)
     images, flux, weights = rng.normal(size=3 * 169), rng.normal(size=400), rng.random(400)

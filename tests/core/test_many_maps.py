@@ -7,6 +7,7 @@ from astropy.io import fits
 import dopplercv as dcv
 from dopplercv_core.forward.components import components_of
 from dopplercv_core.forward.grid import MapGrid
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
 from dopplercv_core.selection.candidates import gain_of, is_supported
 from dopplercv_core.settings import Settings
@@ -30,13 +31,19 @@ def correlation(image, scene, grid):
     return np.corrcoef(image.ravel(), render(scene, grid).ravel())[0, 1]
 
 
-@pytest.mark.parametrize("options", [{"vz": (-300, 300, 3)}, {"companion_velocity": (-300, 300)}])
-def test_each_map_is_seen_at_its_own_shift(options):
+@pytest.mark.parametrize(
+    ("options", "shifts"),
+    [
+        ({"vz": (-300, 300, 3)}, (-300, 0, 300)),
+        ({"companion_velocity": (-300, 300)}, (0, -300, 300)),
+    ],
+)
+def test_each_map_is_seen_at_its_own_shift(options, shifts):
     velocity, spectrum = np.tile(np.linspace(-1500, 1500, 31), 5), np.repeat(np.arange(5), 31)
-    components = components_of(Settings(**options))
+    components = components_of(Model.of(Settings(**options)), dcv.simulate())
     response = Response(velocity, spectrum.astype(np.int32), PHASES[::6], MapGrid(9, 600), 150)
     response, rng = response.of(components), np.random.default_rng(0)
-    shifted = ((velocity - one.shift) / (1 + one.shift / C) for one in components)
+    shifted = ((velocity - shift) / (1 + shift / C) for shift in shifts)
     dense = np.hstack([dense_response(v, PHASES[::6][spectrum], 9, 600, 150) for v in shifted])
     images, values = rng.random((3, 9, 9)), rng.normal(size=155)
     assert distance(response.forward(images), dense @ images.ravel()) < 1e-3

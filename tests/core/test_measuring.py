@@ -6,9 +6,9 @@ from astropy.table import Table
 
 import dopplercv as dcv
 from dopplercv_core.analysis.measuring.position import locate
-from dopplercv_core.analysis.measuring.symmetry import Symmetry
 from dopplercv_core.binary.roche import lagrange_point
 from dopplercv_core.forward.grid import MapGrid
+from dopplercv_core.results.symmetry import Symmetry
 from dopplercv_core.simulation.scenes import render
 from dopplercv_core.spectra.ephemeris import Ephemeris
 from support.command import refusal, run

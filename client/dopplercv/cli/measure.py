@@ -42,7 +42,6 @@ def measure(
         from dopplercv.writing.textfiles import write_ecsv
 
         columns = ("quantity", "value", "low", "high", "unit")
-        write_ecsv(
-            list(found.rows()), columns, {"object": result.trail.name, "level": 0.95}, output
-        )
+        meta = {"object": result.trail.name, "level": 0.95, "notes": list(map(str, found.notes))}
+        write_ecsv(list(found.rows()), columns, meta, output)
     print(json.dumps(found.as_dict(), indent=2) if as_json else found)

@@ -58,10 +58,7 @@ def facts(result: "Result") -> dict[str, Any]:
         "lambda_min": cv and cv.lambda_min,
         "lambda_1se": cv and cv.lambda_1se,
         "lambda_paired": cv and cv.lambda_paired,
-        "found": {
-            name: {"value": one.value, "error": one.error, "reason": one.reason}
-            for name, one in result.findings.items()
-        },
+        "found": {name: dataclasses.asdict(one) for name, one in result.findings.items()},
         "set_aside": _set_aside(result),
         "mse": mse,
         "se": se,
@@ -109,29 +106,29 @@ def _weight(result: "Result") -> str:
 
 def _found_rows(result: "Result") -> Iterator[tuple[str, str]]:
     """Yield each choice as the flag that would repeat it, with its reason."""
-    from dopplercv_core.settings import flag_of
+    from dopplercv_core.settings import as_flags, flag_of
 
     for name, found in result.findings.items():
-        flag = flag_of(name)
         if found.error is not None:
-            yield flag.capitalize(), f"{found.value:.1f} ± {found.error:.1f} km/s, from the data"
-        elif isinstance(found.value, bool):
-            yield "Chose", f"--{'' if found.value else 'no-'}{flag}: {found.reason}"
-        elif isinstance(found.value, tuple):
-            words = " ".join(f"--{flag} {low:g} {high:g}" for low, high in found.value)
-            yield "Chose", f"{words or f'no --{flag}'}: {found.reason}"
+            amount = f"{found.value:.1f} ± {found.error:.1f} {found.unit}".strip()
+            yield flag_of(name).capitalize(), f"{amount}, from the data"
         else:
-            yield "Chose", f"--{flag} {found.value:g}: {found.reason}"
+            label = "Assumed" if found.origin == "fallback" else "Chose"
+            yield label, f"{as_flags(name, found.value)}: {found.reason}"
 
 
 def _set_aside(result: "Result") -> dict[str, Any] | None:
+    from dopplercv_core.trail import spectrum_numbers
+
     if (calibration := result.calibration) is None:
         return None
-    trail, pixels = result.trail, calibration.outliers
-    places = zip(trail.spectrum[pixels].tolist(), trail.velocity[pixels].tolist(), strict=True)
+    trail, pixels, numbers = result.trail, calibration.outliers, spectrum_numbers(result.trail)
+    places = zip(
+        numbers[trail.spectrum[pixels]].tolist(), trail.velocity[pixels].tolist(), strict=True
+    )
     return {
-        "spectra": (calibration.rejected.nonzero()[0] + 1).tolist(),
-        "pixels": [{"spectrum": index + 1, "velocity": velocity} for index, velocity in places],
+        "spectra": numbers[calibration.rejected].tolist(),
+        "pixels": [{"spectrum": number, "velocity": velocity} for number, velocity in places],
     }
 
 

@@ -14,7 +14,7 @@ from dopplercv.plotting.trails import draw_fitted_trail
 from dopplercv.writing.output import PathLike, figure_format, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.methods import METHODS
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 
 # The width in inches, the size of the type in points, and the maps in a row.
 _WIDTHS = {
@@ -108,8 +108,7 @@ def _usual_panels(result: Reconstruction, view: View) -> tuple[str, ...]:
 
 def _each(result: Reconstruction, kind: str) -> list[str]:
     """Return the panels that a word stands for."""
-    prefix = {"companions": "line", "slices": "slice"}.get(kind)
-    return [one for one in further_maps(result) if prefix and one.startswith(prefix)] or [kind]
+    return [one.name for one in maps_of(result) if one.group == kind] or [kind]
 
 
 def _draw(ax: Axes, result: Reconstruction, kind: str, binary: Binary | None, view: View) -> None:

@@ -14,8 +14,8 @@ from dopplercv.plotting.colours import add_bar, light_style, limits_of, signed_s
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.forward.components import further_components
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.forward.components import Component
+from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 
 _FLUX = f"Flux × {KM_S} per pixel"
 _CONTOURS = {3: "dashed", 5: "solid"}  # In standard deviations.
@@ -35,8 +35,7 @@ class Panel:
 
 def further_maps(result: Reconstruction) -> list[str]:
     """Return the kinds of map that a result has of its own, besides the mean."""
-    kinds = [one.name for one in further_components(result.settings)]
-    kinds += [f"slice{k + 1}" for k in range(0 if result.cube is None else len(result.cube))]
+    kinds = [one.name for one, image in maps_of(result).items() if image is not result.map]
     return kinds if result.resamples is None else [*kinds, "stddev", "significance"]
 
 
@@ -46,17 +45,10 @@ def panel_of(result: Reconstruction, kind: str, binary: Binary | None, view: Vie
     kinds += ["amplitude", "phase"] if result.settings.modulation else []
     if kind not in (*kinds, "map"):
         raise InputError(f"kind must be one of {', '.join(kinds)} for this result, not {kind!r}")
-    components = {one.name: one for one in further_components(result.settings)}
-    if kind in components:
-        signed = [result.components[name] for name, one in components.items() if one.signed]
-        style = signed_style(np.abs(signed).max()) if components[kind].signed else {}
-        return Panel(result.components[kind], components[kind].title, style)
-    if result.cube is not None and result.vz is not None and kind.startswith("slice"):
-        place = int(kind.removeprefix("slice")) - 1
-        speed = f"{result.vz[place]:.0f}".replace("-", "−")
-        title = f"$v_z$ = {speed} {KM_S}"
-        shared = light_style(result.cube, View(cmap=view.cmap, stretch=view.stretch))
-        return Panel(result.cube[place], title, shared)
+    maps = maps_of(result)
+    for component, image in maps.items():
+        if component.name == kind and image is not result.map:
+            return _component_panel(component, maps, view)
     if kind in ("amplitude", "phase"):
         return _modulation(result.components["cos"], result.components["sin"])[kind]
     if kind == "stddev" and result.stddev is not None:
@@ -139,6 +131,19 @@ def draw_map(
     return ax
 
 
+def _component_panel(component: Component, maps: dict[Component, Floats], view: View) -> Panel:
+    """Return a component's map. Signed maps have one scale of colour, and so have slices."""
+    title, style = component.title, {}
+    if component.signed:
+        style = signed_style(max(np.abs(image).max() for one, image in maps.items() if one.signed))
+    if component.vz is not None:
+        speed = f"{component.vz:.0f}".replace("-", "−")
+        title = f"$v_z$ = {speed} {KM_S}"
+        cube = np.array(list(maps.values()))
+        style = light_style(cube, View(cmap=view.cmap, stretch=view.stretch))
+    return Panel(maps[component], title, style)
+
+
 def _modulation(cos: Floats, sin: Floats) -> dict[str, Panel]:
     amplitude = np.hypot(cos, sin)
     phase = np.arctan2(sin, cos) / (2 * np.pi) % 1
@@ -152,7 +157,7 @@ def _modulation(cos: Floats, sin: Floats) -> dict[str, Panel]:
 
 def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:
     from dopplercv.plotting.redrawing import in_position, inside_out
-    from dopplercv_core.analysis.measuring.symmetry import Symmetry
+    from dopplercv_core.results.symmetry import Symmetry
 
     if kind == "asymmetric":
         symmetry = Symmetry(result.map, result.grid)

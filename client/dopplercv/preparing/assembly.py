@@ -29,6 +29,7 @@ from dopplercv_core.trail import Trail
 
 def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tuple[Trail, Profile]:
     """Return the trail of a line, and the mean spectrum that its ranges were chosen on."""
+    numbers = {id(spectrum): number for number, spectrum in enumerate(spectra, start=1)}
     unwanted, culled = excluded([spectrum.source for spectrum in spectra], options.exclude)
     wanted = [spectrum for spectrum, out in zip(spectra, unwanted, strict=True) if not out]
     if options.line is not None:
@@ -74,7 +75,10 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     lines = usable(lines)
     shared = _shared_notes([line.spectrum for line in lines])
     notes = [*culled, *skipped_notes(wanted), *shared, *notes]
-    return _trail(lines, profile, name, options, ephemeris, notes), profile
+    trail = _trail(lines, profile, name, options, ephemeris, notes)
+    if len(lines) < len(numbers):
+        trail.numbers = np.array([numbers[id(line.spectrum)] for line in lines])
+    return trail, profile
 
 
 def lines_in_range(spectra: Sequence[Spectrum]) -> list[str]:

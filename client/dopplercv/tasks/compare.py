@@ -11,6 +11,7 @@ from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS, checked, lacking
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
@@ -19,9 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from dopplercv.remote.client import Client
-
-# Without one of these a method fits another model, which the reader of a comparison should know.
-_MODEL = ("positive", "modulation", "smear", "blend", "blend_velocity", "companion", "vz")
 
 
 class Comparison(Mapping[str, Result]):
@@ -42,10 +40,11 @@ class Comparison(Mapping[str, Result]):
     def __repr__(self) -> str:
         rows = [f"{'Method':<10}{'Weight':<20}{'Held-out E':<24}{'Least E':<12}Residual RMS"]
         for method, result in self.items():
-            assert result.cv is not None and result.held_out is not None  # noqa: PT018
-            weight, least = METHODS[method].describe(result.lam), result.cv.mse.min()
-            error = "{:.4g} ± {:.2g}".format(*result.held_out)
-            rows.append(f"{method:<10}{weight:<20}{error:<24}{least:<12.4g}{result.rms:.4g}")
+            weight, error, least = METHODS[method].describe(result.lam), "no line: left flat", ""
+            if result.cv is not None and result.held_out is not None:
+                error = "{:.4g} ± {:.2g}".format(*result.held_out)
+                least = f"{result.cv.mse.min():.4g}"
+            rows.append(f"{method:<10}{weight:<20}{error:<24}{least:<12}{result.rms:.4g}")
         return "\n".join(rows)
 
     def plot(self, path: PathLike | None = None, *, binary: Binary | None = None) -> "Figure":
@@ -93,7 +92,8 @@ def compare(
     """
     each = settings_by_method(settings)
     for method, own in each.items():
-        if left := [name for name in _MODEL if settings.get(name) and name not in own]:
+        # Without one of these a method fits another model, which the reader should know.
+        if left := [name for name in Model.names() if settings.get(name) and name not in own]:
             logging.getLogger("dopplercv").warning(
                 "warning: %s is fitted without %s, which it does not have", method, ", ".join(left)
             )

@@ -18,7 +18,7 @@ from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.crossvalidation import CrossValidation
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 CALIBRATION_COLUMNS = ("gain", "offset", "tilt", "noise", "rejected")
 CANDIDATE_COLUMNS = ("MIX", "MODULATION", "LAMBDA", "MSE", "SE", "EXCESS", "EXCESS_SE", "CUBE")
@@ -89,6 +89,7 @@ def _extras(result: Reconstruction) -> Iterator[bytes]:
                 "SETTING": [name.encode() for name in result.findings],
                 "ERROR": [np.nan if one.error is None else one.error for one in found],
                 "JSON": _json(one.reason for one in found),
+                "FALLBACK": [one.origin == "fallback" for one in found],
             },
         )
     if result.candidates:
@@ -151,6 +152,7 @@ def _spectra_table(result: Reconstruction) -> bytes:
     measured = vars(result.calibration) if result.calibration else {}
     columns = {
         "PHASE": trail.phases,
+        "NUMBER": trail.numbers,
         "TIME": trail.times,
         "CONTINUUM": trail.continuum,
         "SOURCE": trail.sources and _json(trail.sources),

@@ -16,10 +16,11 @@ from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError
 from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.forward.components import further_components
+from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS
-from dopplercv_core.reporting.findings import Finding, Findings
+from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.reconstruction import Reconstruction, recorded_finding
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
@@ -53,9 +54,10 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         raise InputError("the file is cut short")
     settings, texts, points = options_from(header, Settings), _texts(hdus), _columns(hdus["TRAIL"])
     # Format 1 has no NEXTEND. There the settings say which HDUs are due, so a cut file still shows.
-    further = further_components(settings)
+    trail = _trail(hdus, points, texts)
+    further = further_components(Model.of(settings), trail)
     compared = len(METHODS[settings.method].variants(settings)) > 1
-    return Reconstruction(
+    result = Reconstruction(
         map=_image(hdus[0]),
         components={one.name: _image(hdus[one.name.upper()]) for one in further},
         cube=_image(hdus["CUBE"]) if settings.vz else None,
@@ -67,7 +69,7 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         gamma_error=header.get("GAMMAERR"),
         lam=header["LAMBDA"],
         cv=_curve(hdus["CV"]),
-        trail=_trail(hdus, points, texts),
+        trail=trail,
         model=points["MODEL"],
         used=points["USED"],
         settings=settings,
@@ -76,6 +78,9 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         converged=header["CONVERGD"],
         warnings=tuple(texts["warning"]),
     )
+    if settings.bootstrap:  # As it was stored, though this release may work it out otherwise.
+        vars(result)["significance"] = _image(hdus["SIGNIF"])
+    return result
 
 
 def _trail(hdus: fits.HDUList, points: dict[str, Any], texts: dict[str, list[Note]]) -> Trail:
@@ -98,6 +103,7 @@ def _trail(hdus: fits.HDUList, points: dict[str, Any], texts: dict[str, list[Not
         line="".join(texts["line"]),
         name="".join(texts["name"]),
         notes=texts["note"],
+        numbers=spectra.get("NUMBER"),
         times=spectra.get("TIME"),
         ephemeris=ephemeris,
         continuum=spectra.get("CONTINUUM"),
@@ -139,10 +145,11 @@ def _candidates(hdu: fits.BinTableHDU) -> tuple[Candidate, ...]:
 
 
 def _findings(hdu: fits.BinTableHDU, settings: Settings) -> Findings:
-    values = vars(settings)
     return {
-        name: Finding(values[name], None if np.isnan(error) else float(error), json.loads(reason))
-        for name, error, reason in hdu.data
+        name: recorded_finding(
+            settings, name, None if np.isnan(error) else float(error), json.loads(reason), *fallback
+        )
+        for name, error, reason, *fallback in hdu.data  # Format 2 does not mark fallbacks.
     }
 
 

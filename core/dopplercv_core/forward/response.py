@@ -8,9 +8,9 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Floats, Ints, Singles
 from dopplercv_core.constants import SPEED_OF_LIGHT
-from dopplercv_core.forward.components import MEAN, Component
+from dopplercv_core.forward.components import MEAN, Component, Lines
+from dopplercv_core.forward.exposures import Exposures
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.forward.optics import Lines, Optics, lines_in
 from dopplercv_core.forward.projector import Projector, zeros
 from dopplercv_core.kernels.misfit import Misfit
 from dopplercv_core.kernels.projection import back_project, project
@@ -30,31 +30,32 @@ class Response:
         The velocity of each point, less the systemic velocity.
     spectrum
         For each point, the index of its spectrum.
-    optics
-        The phase of each spectrum; or its sub-exposures and lines, which A then sums.
+    exposures
+        The phase of each spectrum; or its sub-exposures, which A then sums.
     grid
         The pixels.
     sigma
         In km/s, like the velocities.
+    components
+        The maps.
     """
 
     def __init__(
         self,
         velocity: Floats,
         spectrum: Ints,
-        optics: Floats | Optics,
+        exposures: Floats | Exposures,
         grid: MapGrid,
         sigma: float,
+        components: tuple[Component, ...] = (MEAN,),
     ) -> None:
-        if not isinstance(optics, Optics):
-            optics = Optics(optics[np.newaxis])
-        self.grid, self.sigma, self.views = grid, sigma, optics.views
-        self.components: tuple[Component, ...] = (MEAN,)
-        self._projector = Projector(optics.phases.ravel(), grid, sigma)
-        self._tables = self._projector.tables
-        self._points, self._optics = (velocity, spectrum), optics
+        if not isinstance(exposures, Exposures):
+            exposures = Exposures(exposures[np.newaxis])
+        self.grid, self.sigma, self.views = grid, sigma, exposures.views
+        self._projector = Projector(exposures.phases.ravel(), grid, sigma)
+        self._points, self._exposures = (velocity, spectrum), exposures
         self._sampled: dict[tuple[Lines, ...], Samples] = {}
-        self._samples = self._samples_of((optics.lines,))
+        self._take(components)
 
     @property
     def maps(self) -> int:
@@ -81,16 +82,8 @@ class Response:
         """
         if components == self.components:
             return self
-        response, optics = copy.copy(self), self._optics
-        steady = [one for one in components if one.gain is None]
-        gains = [one.gain(self._projector.block_phases) for one in components if one.gain]
-        response.components = components
-        response._tables = self._tables._replace(
-            gains=np.array(gains, np.float32).reshape(len(gains), -1 if gains else 0)
-        )
-        response._samples = self._samples_of(
-            tuple(lines_in(one, optics.lines, optics.rest) for one in steady)
-        )
+        response = copy.copy(self)
+        response._take(components)
         return response
 
     def forward(self, images: Floats | Singles) -> Floats:
@@ -130,18 +123,26 @@ class Response:
             residual=zeros(projector.cells),
         )
 
+    def _take(self, components: tuple[Component, ...]) -> None:
+        gains = [one.gain(self._projector.block_phases) for one in components if one.gain]
+        self.components: tuple[Component, ...] = components
+        self._tables = self._projector.tables._replace(
+            gains=np.array(gains, np.float32).reshape(len(gains), -1 if gains else 0)
+        )
+        self._samples = self._samples_of(tuple(one.lines for one in components if one.gain is None))
+
     def _samples_of(self, layers: tuple[Lines, ...]) -> Samples:
         if layers not in self._sampled:
-            (velocity, spectrum), optics = self._points, self._optics
+            (velocity, spectrum), exposures = self._points, self._exposures
             places, strengths = [], []
-            for lines, (index, share) in itertools.product(layers, enumerate(optics.shares)):
-                view = spectrum + np.int32(index * optics.phases.shape[1])
+            for lines, (index, weight) in itertools.product(layers, enumerate(exposures.weights)):
+                view = spectrum + np.int32(index * exposures.phases.shape[1])
                 for offset, strength in lines:
                     about_line = (velocity - offset) / (1 + offset / SPEED_OF_LIGHT)
                     places.append(self._projector.locate(view, about_line))
-                    strengths.append(share * strength)
+                    strengths.append(weight * strength)
             cells, fractions = map(np.array, zip(*places, strict=True))
-            starts = len(optics.shares) * np.cumsum([0, *map(len, layers)], dtype=np.int32)
+            starts = len(exposures.weights) * np.cumsum([0, *map(len, layers)], dtype=np.int32)
             self._sampled[layers] = Samples(
                 cells, fractions, np.array(strengths), starts, self._projector.slot
             )

@@ -25,6 +25,7 @@ class AdaptiveVariation(Method):
     label = "Adaptive total variation"
     settings = MODEL_SETTINGS | {"mix", "modulation", *COMPANIONS, "vz", "signed"}
     fold_tolerance = 40
+    measurable = True
 
     def solver(self, task: "Task", start: Singles | None) -> "Solver":
         from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver

@@ -32,6 +32,8 @@ class Method(ABC):
     fold_tolerance
         The tolerance of a fold over that of the final fit. Held-out errors settle long before the
         objective does.
+    measurable
+        Whether its maps have so little bias that one step of least squares removes it.
     """
 
     name: ClassVar[str]
@@ -39,6 +41,7 @@ class Method(ABC):
     settings: ClassVar[frozenset[str]]
     window: ClassVar[bool] = False
     fold_tolerance: ClassVar[float] = 10
+    measurable: ClassVar[bool] = False
 
     @abstractmethod
     def solver(self, task: "Task", start: Singles | None) -> "Solver":

@@ -41,6 +41,11 @@ class Option:
     help: str
 
     @property
+    def unit(self) -> str:
+        """The unit of the value, if it has one."""
+        return str(getattr(self.kind, "unit", ""))
+
+    @property
     def parameter(self) -> inspect.Parameter:
         """The option in a function's signature."""
         return inspect.Parameter(self.name, inspect.Parameter.KEYWORD_ONLY, default=self.default)
@@ -98,6 +103,11 @@ class Options:
             )
             for field in dataclasses.fields(cls)
         )
+
+    @classmethod
+    def declaration(cls, name: str) -> Option:
+        """Return the declaration of one option."""
+        return next(declared for declared in cls.declared() if declared.name == name)
 
     def changed(self) -> list[Option]:
         """Return the declarations of the options that differ from their defaults."""

@@ -380,7 +380,7 @@ class Ranges(Pairs):
 
     def __init__(self, unit: str = "", cyclic: bool = False) -> None:
         super().__init__("LO HI", (Real(unit=unit), Real(unit=unit)))
-        self._cyclic = cyclic
+        self.unit, self._cyclic = unit, cyclic
 
     def _pair(self, first: Any, second: Any) -> tuple[float, float]:
         low, high = super()._pair(first, second)

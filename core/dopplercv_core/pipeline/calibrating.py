@@ -6,7 +6,6 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.forward.calibration import Calibration, Calibrator
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.pipeline.problem import Problem
@@ -73,7 +72,7 @@ def _calibration(workspace: Workspace, training: Bools) -> Calibration:
         rejected=np.zeros(count, bool),
         outliers=np.flatnonzero(np.abs(problem.flux) > (limit or np.inf)),
     )
-    response = workspace.response().of(components_of(problem.settings))
+    response = workspace.response()
 
     def pilot(
         settings: Settings, start: Fit | None, factor: float = _PILOT_WEIGHT

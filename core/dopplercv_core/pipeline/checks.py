@@ -4,17 +4,16 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.forward.components import Component
-from dopplercv_core.forward.optics import Lines, Optics, lines_in
+from dopplercv_core.forward.components import Component, Lines
+from dopplercv_core.forward.exposures import Exposures
+from dopplercv_core.forward.model import Model
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE, MAX_TERMS, MAX_VOXELS
 from dopplercv_core.trail import Trail
 
 
-def check_shape(trail: Trail, observed: Floats, used: Bools, gamma: float, lines: Lines) -> None:
-    """Refuse what is not a line seen at several phases, as when columns are in the wrong order.
-
-    `observed` has the velocities, less gamma, of the points that the trail does not mask.
-    """
+def check_shape(trail: Trail, used: Bools, gamma: float, lines: Lines) -> None:
+    """Refuse what is not a line seen at several phases, as when columns are in the wrong order."""
+    observed = trail.velocity[~trail.mask] - gamma  # Padding says nothing about the range.
     if observed.size and not observed.min() < 0 < observed.max():
         low, high = observed.min() + gamma, observed.max() + gamma
         question = "are they wavelengths?" if low > 0 else "are the columns in the right order?"
@@ -40,21 +39,31 @@ def check_shape(trail: Trail, observed: Floats, used: Bools, gamma: float, lines
             )
 
 
-def check_size(optics: Optics, components: tuple[Component, ...], size: int, points: int) -> None:
-    """Refuse a response that is over the limits."""
-    if optics.views * size > MAX_SPECTRA_TIMES_SIZE:
-        what = "spectra" if len(optics.shares) == 1 else "sub-exposures"
+def check_resolution(model: Model) -> None:
+    """Refuse a Gaussian that is wider than the map."""
+    if model.sigma > model.vmax:
         raise InputError(
-            f"{optics.views:,} {what} × {named('size')} {size} is over the limit of "
+            f"{named('sigma')} = {model.sigma:g} km/s is wider than the map, which reaches "
+            f"{model.vmax:g} km/s; are the velocities in km/s?"
+        )
+
+
+def check_size(
+    exposures: Exposures, components: tuple[Component, ...], size: int, points: int
+) -> None:
+    """Refuse a response that is over the limits."""
+    if exposures.views * size > MAX_SPECTRA_TIMES_SIZE:
+        what = "spectra" if len(exposures.weights) == 1 else "sub-exposures"
+        raise InputError(
+            f"{exposures.views:,} {what} × {named('size')} {size} is over the limit of "
             f"{MAX_SPECTRA_TIMES_SIZE:,}"
         )
     if len(components) * size**2 > MAX_VOXELS:
         raise InputError(
             f"{len(components)} maps of {named('size')} {size} are over {MAX_VOXELS:,} pixels"
         )
-    steady = (one for one in components if one.gain is None)
-    lines = sum(len(lines_in(one, optics.lines, optics.rest)) for one in steady)
-    if len(optics.shares) * lines * points > MAX_TERMS:
+    lines = sum(len(one.lines) for one in components if one.gain is None)
+    if len(exposures.weights) * lines * points > MAX_TERMS:
         raise InputError(f"points × sub-exposures × lines is over the limit of {MAX_TERMS:,}")
 
 

@@ -10,14 +10,13 @@ from functools import partial
 from typing import Any, Literal, NoReturn, TypeAlias
 
 from dopplercv_core.computing.arrays import Singles
+from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.fitting import refit, run_unit
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.schedule import Scores, Unit, make_plan, schedule
 from dopplercv_core.pipeline.stages import STAGES, Stage
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.reporting.progress import Progress
-from dopplercv_core.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Call:
     key
         Unique within the job.
     role
-        A "stage" returns findings, which are its answer. A "unit" returns an `Outcome`: its scores
+        A "stage" returns a model, which is its answer. A "unit" returns an `Outcome`: its scores
         are the answer, and the executor keeps its maps. The "refit" returns the job's result.
     work
         Takes a workspace, and the maps of the units whose keys are in `needs`.
@@ -46,43 +45,41 @@ class Call:
 
 @dataclass(frozen=True)
 class Step:
-    """The calls that can run now, on the problem that is prepared with `findings`."""
+    """The calls that can run now, on the problem that is prepared with `model`."""
 
     progress: Progress
     calls: tuple[Call, ...]
-    findings: Findings
+    model: Model
     response_key: str
 
 
 Driver: TypeAlias = Generator[Step, Mapping[str, Any], NoReturn]
 
 
-def drive(
-    requested: Settings, load: Callable[[Findings], Problem], finished: Mapping[str, Scores]
-) -> Driver:
+def drive(load: Callable[[Model | None], Problem], finished: Mapping[str, Scores]) -> Driver:
     """Yield the steps of a job, of which the last is the refit.
 
     Send back the answers of one or more calls by key; the rest come again in the next step.
-    `load` prepares the problem, which the driver does not hold. `finished` has the scores of units
-    from before a restart. Stages run again then, and find the same values.
+    `load` prepares the problem under a model, or under the first one; the driver does not hold it.
+    `finished` has the scores of units from before a restart. Stages run again then, and find the
+    same values.
     """
-    findings: Findings = {}
+    problem = load(None)
     for stage in STAGES:
-        if stage.is_due(requested):
+        if stage.is_due(problem.request):
             call = Call(stage.label, "stage", partial(_run_stage, stage))
-            progress = Progress(stage.label, 0, 0)
-            answers = yield Step(progress, (call,), findings, load(findings).response_key)
-            findings = {**findings, **answers[call.key]}
-    problem = load(findings)
-    plan, response_key = make_plan(problem), problem.response_key
+            step = Step(Progress(stage.label, 0, 0), (call,), problem.model, problem.response_key)
+            del problem
+            problem = load((yield step)[call.key])
+    plan, model, response_key = make_plan(problem, finished), problem.model, problem.response_key
     del problem
     scores = dict(finished)
     while (state := schedule(plan, scores)).pending:
         calls = tuple(map(_unit_call, state.pending))
-        scores |= yield Step(state.progress, calls, findings, response_key)
+        scores |= yield Step(state.progress, calls, model, response_key)
     needs = tuple(unit.key for unit in state.resamples)
     call = Call("refit", "refit", partial(refit, plan, scores), needs, fits=1)
-    yield Step(state.progress, (call,), findings, response_key)
+    yield Step(state.progress, (call,), model, response_key)
     raise AssertionError("the refit ends the job")
 
 
@@ -91,5 +88,5 @@ def _unit_call(unit: Unit) -> Call:
     return Call(unit.key, "unit", partial(run_unit, unit), needs, unit.fits)
 
 
-def _run_stage(stage: Stage, workspace: Workspace, _: Sequence[Singles]) -> Findings:
+def _run_stage(stage: Stage, workspace: Workspace, _: Sequence[Singles]) -> Model:
     return stage.run(workspace)

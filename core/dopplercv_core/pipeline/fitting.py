@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.computing.arrays import Singles
-from dopplercv_core.forward.components import components_of, further_components
+from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.task import Fit, Solver, Task
 from dopplercv_core.pipeline.calibrating import calibrated, in_flux_units
 from dopplercv_core.pipeline.problem import Problem
@@ -66,8 +66,8 @@ def refit(
         lam, fit = _meet_chi2(problem, solver, settings.chi2)
     else:
         lam, fit = decision.lam, _approach(problem, solver, decision.lam, settings.tolerance)
-    maps, is_cube = fit.map * problem.scale, settings.vz is not None
-    further = {one.name: maps[k] for k, one in enumerate(further_components(settings), start=1)}
+    maps, is_cube = fit.map * problem.scale, problem.model.vz is not None
+    further = {one.name: maps[k] for k, one in enumerate(problem.components) if k and not is_cube}
     resamples = None
     if resampled:
         planes = [part.sum(axis=1) if is_cube else part[:, 0] for part in resampled]
@@ -86,7 +86,7 @@ def refit(
         lam=lam,
         cv=decision.curves.get(decision.variant),
         candidates=candidates(decision.curves, decision.variant),
-        findings=problem.findings,
+        findings=problem.model.findings,
         trail=problem.trail,
         model=model - problem.core,
         calibration=calibration,
@@ -125,13 +125,10 @@ def _fit_resample(unit: Unit, number: int, workspace: Workspace) -> Fit:
 def _solver(
     workspace: Workspace, variant: Variant, sample: Sample, start: Singles | None = None
 ) -> Solver:
-    settings = workspace.problem.settings
-    vz = settings.vz if variant.cube else None
-    components = components_of(dataclasses.replace(settings, modulation=variant.modulation, vz=vz))
-    task = Task(
-        sample, workspace.response().of(components), settings, variant, workspace.checkpoint
-    )
-    return workspace.problem.method.solver(task, start)
+    problem = workspace.problem
+    response = workspace.response().of(components_of(variant.of(problem.model), problem.trail))
+    task = Task(sample, response, problem.settings, variant, workspace.checkpoint)
+    return problem.method.solver(task, start)
 
 
 def _approach(problem: Problem, solver: Solver, lam: float, tolerance: float) -> Fit:

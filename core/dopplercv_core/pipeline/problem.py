@@ -12,24 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplercv_core.computing.arrays import Bools, Floats, Ints
-from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, marked, named
 from dopplercv_core.forward.calibration import Calibration
-from dopplercv_core.forward.components import components_of, further_components
+from dopplercv_core.forward.components import Component, Lines, all_lines, components_of
+from dopplercv_core.forward.exposures import Exposures, exposures_of
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.forward.optics import Lines, Optics, lines_in, lines_of, optics_of
+from dopplercv_core.forward.model import MIN_SIGMA, Model
 from dopplercv_core.methods import METHODS, checked
 from dopplercv_core.methods.base import Method
-from dopplercv_core.pipeline.centring import guess_gamma
-from dopplercv_core.pipeline.checks import check_overlap, check_shape, check_size
-from dopplercv_core.reporting.findings import Findings
+from dopplercv_core.pipeline.checks import check_overlap, check_resolution, check_shape, check_size
+from dopplercv_core.pipeline.first_model import first_model
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.folds import assign_folds
 from dopplercv_core.selection.sample import Sample
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail, require_trail
-
-MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,10 +37,13 @@ class Problem:
     ----------
     given, trail
         As given, and with any phase offset taken off.
-    requested, settings
-        As given, and with all that follows from the data filled in.
-    findings
-        What the stages have found so far. Until gamma is found, `gamma` is a first guess.
+    request
+        What the user asked for.
+    model
+        What has been decided so far. Until γ is found, it holds a first guess.
+    settings
+        The request with the model and the method's defaults written in. Fits take their options
+        from it, and the result records it.
     lines
         All that the model has, with those of any companions.
     velocity
@@ -58,20 +58,16 @@ class Problem:
         The fold of each point, or None when λ is given.
     calibration
         What `flux`, `weights` and `used` have been corrected by, if they have.
-    warnings
-        About settings that had to be changed.
     """
 
     given: Trail
     trail: Trail
-    requested: Settings
+    request: Settings
+    model: Model
     settings: Settings
-    findings: Findings
-    gamma: float
-    optics: Optics
+    components: tuple[Component, ...]
+    exposures: Exposures
     lines: Lines
-    sigma: float
-    grid: MapGrid
     used: Bools
     velocity: Floats
     core: Floats | float
@@ -79,7 +75,6 @@ class Problem:
     scale: float
     weights: Floats
     fold: Ints | None
-    warnings: tuple[Note, ...]
     calibration: Calibration | None = None
 
     @cached_property
@@ -97,14 +92,19 @@ class Problem:
         """The tolerance of any fit but the final one."""
         return self.method.fold_tolerance * self.settings.tolerance
 
-    def with_findings(self, findings: Findings) -> "Problem":
-        """Return the problem as it is prepared with other findings."""
-        return prepare(self.given, self.requested, findings)
+    def with_model(self, model: Model) -> "Problem":
+        """Return the same job's problem under another model."""
+        return prepare(self.given, self.request, model)
 
     @property
-    def stated_sigma(self) -> float:
-        """The instrument's σ, before any widening to suit the pixels."""
-        return _stated_sigma(self.trail, self.requested)
+    def grid(self) -> MapGrid:
+        """The pixels of the map."""
+        return self.model.grid
+
+    @property
+    def sigma(self) -> float:
+        """The width of the response, in km/s."""
+        return self.model.widened_sigma
 
     @property
     def points(self) -> int:
@@ -145,18 +145,25 @@ class Problem:
     @property
     def response_key(self) -> str:
         """A name for the response: problems with the same name can share one."""
-        geometry = (
-            self.grid,
-            self.gamma,
-            self.sigma,
-            self.lines,
-            self.optics.lines,
-            self.optics.rest,
-        )
+        geometry = self.grid, self.model.gamma, self.sigma, self.lines
         sha = hashlib.sha256(repr(geometry).encode())
-        for array in (self.trail.velocity, self.trail.spectrum, self.optics.phases):
+        for array in (self.trail.velocity, self.trail.spectrum, self.exposures.phases):
             sha.update(array.data)
         return sha.hexdigest()
+
+    @property
+    def warnings(self) -> list[Note]:
+        """About what was fallen back to, or had to be changed."""
+        model, warnings = self.model, self.model.warnings()
+        if self.sigma > model.sigma:
+            enough = math.ceil(2 * model.vmax * MIN_SIGMA / model.sigma) + 1
+            words = (
+                f"sigma was widened from {model.sigma:.4g} to {self.sigma:.4g} km/s, because the "
+                f"map's pixels are {self.grid.pixel:.4g} km/s wide. A size of {enough} or more "
+                "would keep it."
+            )
+            warnings.append(Note(words, "resolution"))
+        return warnings
 
     @property
     def nbytes(self) -> int:
@@ -165,61 +172,53 @@ class Problem:
         return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
 
-def prepare(trail: Trail, settings: Settings, findings: Findings | None = None) -> Problem:
-    """Return the problem, or raise an `InputError` that says why there can be no map."""
+def prepare(trail: Trail, request: Settings, model: Model | None = None) -> Problem:
+    """Return the problem, or raise an `InputError` that says why there can be no map.
+
+    Without a `model`, it has the one that the stages start from.
+    """
     # With a copy, what is assigned to the caller's trail later reaches neither fit nor result.
-    trail, settings = copy.copy(require_trail(trail)), checked(settings)
+    trail, request = copy.copy(require_trail(trail)), checked(request)
     try:
-        return _prepare(trail, settings, findings or {})
+        return _prepare(trail, request, model or first_model(trail, request))
     except InputError as error:
         if not trail.name:
             raise
         raise InputError(f"{trail.name}: {marked(error)}") from None
 
 
-def _prepare(given: Trail, requested: Settings, findings: Findings) -> Problem:
-    trail = _rephased(given, requested.phase_offset)
-    settings = dataclasses.replace(requested, **{name: f.value for name, f in findings.items()})
-    own = lines_of(trail, settings)
-    companions = [one for one in further_components(settings) if one.gain is None]
-    lines = (*own, *(line for one in companions for line in lines_in(one, own, trail.rest)))
-    if isinstance(gamma := settings.gamma, str):
-        gamma = guess_gamma(trail, lines, settings.calibrate, known_strengths=not companions)
-    settings = dataclasses.replace(settings, gamma=gamma)
-    velocity = trail.velocity - gamma
-    used = _unmasked(trail, velocity, settings)
-    observed = velocity[~trail.mask]  # Padding says nothing about the range of the data.
-    check_shape(trail, observed, used, gamma, lines)
-    reach = float((observed.max() - max(lines)[0]) / math.sqrt(2))
-    grid = MapGrid(settings.size, settings.vmax or reach)
-    sigma, warnings = _resolution(trail, settings, grid)
-    optics = optics_of(trail, settings, own, grid.vmax / sigma)
-    check_size(optics, components_of(settings), grid.size, len(trail))
-    check_overlap(trail, velocity, used, grid.vmax, sigma)
+def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
+    trail = _rephased(given, model.phase_offset)
+    components, lines = components_of(model, trail), all_lines(model, trail)
+    velocity = trail.velocity - model.gamma
+    used = _unmasked(trail, velocity, model)
+    check_shape(trail, used, model.gamma, lines)
+    check_resolution(model)
+    exposures = exposures_of(trail, model, smooth=request.auto)
+    check_size(exposures, components, model.size, len(trail))
+    check_overlap(trail, velocity, used, model.vmax, model.widened_sigma)
     core: Floats | float = 0.0
-    if settings.fill_core is not None:
-        core = settings.fill_core[0] * np.exp(-0.5 * (velocity / settings.fill_core[1]) ** 2)
+    if model.fill_core is not None:
+        core = model.fill_core[0] * np.exp(-0.5 * (velocity / model.fill_core[1]) ** 2)
     flux, scale = _normalise(trail.flux + core, used)
-    if settings.chi2 is not None and trail.error is None:
+    if request.chi2 is not None and trail.error is None:
         raise InputError(
             f"a target {named('chi2')} needs the errors of the fluxes, and the data have none"
         )
-    settings = dataclasses.replace(settings, sigma=sigma, fwhm=None, vmax=grid.vmax)
+    settings = model.applied_to(request)
     if "folds" in settings.find and settings.whole_spectra:
         spectra = np.unique(trail.spectrum[used]).size
         settings = dataclasses.replace(settings, folds=min(settings.folds, spectra))
-    settings = METHODS[settings.method].complete(settings, grid)
+    settings = METHODS[settings.method].complete(settings, model.grid)
     return Problem(
         given=given,
         trail=trail,
-        requested=requested,
+        request=request,
+        model=model,
         settings=settings,
-        findings=findings,
-        gamma=gamma,
-        optics=optics,
+        components=components,
+        exposures=exposures,
         lines=lines,
-        sigma=sigma,
-        grid=grid,
         used=used,
         velocity=velocity,
         core=core,
@@ -227,7 +226,6 @@ def _prepare(given: Trail, requested: Settings, findings: Findings) -> Problem:
         scale=scale,
         weights=_weights(trail, used),
         fold=assign_folds(trail, used, settings) if settings.cross_validated else None,
-        warnings=warnings,
     )
 
 
@@ -243,42 +241,15 @@ def _rephased(given: Trail, offset: float) -> Trail:
     return trail
 
 
-def _unmasked(trail: Trail, velocity: Floats, settings: Settings) -> Bools:
+def _unmasked(trail: Trail, velocity: Floats, model: Model) -> Bools:
     used = ~trail.mask
-    for low, high in settings.mask_velocity:
+    for low, high in model.mask_velocity:
         used &= (velocity < low) | (velocity > high)
-    for low, high in settings.mask_phase:
+    for low, high in model.mask_phase:
         width = high - low if high > low else (high - low) % 1
         # The margin keeps a phase that equals an end inside, whichever way the sums round.
         used &= ((trail.phases - low + 1e-9) % 1 > width + 2e-9)[trail.spectrum]
     return used
-
-
-def _stated_sigma(trail: Trail, settings: Settings) -> float:
-    sigma = settings.fwhm / FWHM_PER_SIGMA if settings.fwhm else settings.sigma or trail.sigma
-    if sigma is None:
-        raise InputError(
-            f"the data do not state their resolution: give {named('sigma')} or {named('fwhm')}, "
-            "in km/s"
-        )
-    return sigma
-
-
-def _resolution(trail: Trail, settings: Settings, grid: MapGrid) -> tuple[float, tuple[Note, ...]]:
-    sigma = _stated_sigma(trail, settings)
-    if sigma > grid.vmax:
-        raise InputError(
-            f"{named('sigma')} = {sigma:g} km/s is wider than the map, which reaches "
-            f"{grid.vmax:g} km/s; are the velocities in km/s?"
-        )
-    if sigma >= (least := MIN_SIGMA * grid.pixel):
-        return sigma, ()
-    enough = math.ceil(2 * grid.vmax * MIN_SIGMA / sigma) + 1
-    words = (
-        f"sigma was widened from {sigma:.4g} to {least:.4g} km/s, because the map's "
-        f"pixels are {grid.pixel:.4g} km/s wide. A size of {enough} or more would keep it."
-    )
-    return least, (Note(words, "resolution"),)
 
 
 def _normalise(flux: Floats, used: Bools) -> tuple[Floats, float]:

@@ -6,14 +6,13 @@ workers. So a job gives the same answer wherever it runs, and after any retry.
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats, Ints
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.reporting.progress import Progress
@@ -34,7 +33,8 @@ _FINAL_FITS = 3  # What the refit costs, with its tighter tolerance, in those.
 class Unit:
     """Fits of some folds at descending weights, starting from the maps of the unit `after`.
 
-    With `resample`, the folds are the numbers of bootstrap resamples instead.
+    With `resample`, the folds are the numbers of bootstrap resamples instead. `model` is that of
+    the `Plan`.
     """
 
     variant: Variant
@@ -42,6 +42,7 @@ class Unit:
     lambdas: tuple[float, ...]
     after: str | None = None
     resample: bool = False
+    model: str = ""
 
     @cached_property
     def key(self) -> str:
@@ -49,11 +50,12 @@ class Unit:
         # Coordinators have stored units under the hash of this text, so it must never change.
         variant = f"Variant(mix={self.variant.mix!r}, modulation={self.variant.modulation!r})"
         variant += " cube" if self.variant.cube else ""
+        lambdas = _rounded(self.lambdas) if self.model else repr(self.lambdas)
         text = (
-            f"Unit(variant={variant}, folds={self.folds!r}, lambdas={self.lambdas!r}, "
+            f"Unit(variant={variant}, folds={self.folds!r}, lambdas={lambdas}, "
             f"after={self.after!r}, resample={self.resample!r})"
         )
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        return self.model + _hash(text)
 
     @property
     def fits(self) -> int:
@@ -82,12 +84,16 @@ class Plan:
         A measure of the work in one fit.
     mean_square
         Of the flux in use.
+    model
+        A hash of what the stages decided, so that no unit that was stored under another model is
+        taken for this one's. It is empty for a job that version 0.1.0 began, whose keys have none.
     """
 
     settings: Settings
     lambdas: tuple[float, ...]
     fit_cost: float
     mean_square: float
+    model: str
 
     @property
     def variants(self) -> tuple[Variant, ...]:
@@ -127,17 +133,21 @@ class Schedule:
     resamples: tuple[Unit, ...] = ()
 
 
-def make_plan(problem: Problem) -> Plan:
-    """Return the plan of a problem."""
+def make_plan(problem: Problem, stored: Collection[str] = ()) -> Plan:
+    """Return the plan of a problem, given the keys of any units that are `stored` for it."""
     settings = problem.settings
     lambdas: tuple[float, ...] = ()
     if settings.lambdas is not None:
         lambdas = tuple(np.geomspace(*settings.lambdas)[::-1].tolist())
     elif settings.cross_validated:
         lambdas = problem.first_lambdas
-    views = problem.optics.views + problem.method.penalty_cost(settings)
-    cost = settings.size**2 * views * len(components_of(settings)) + len(problem.trail)
-    return Plan(settings, lambdas, float(cost), problem.scale**2)
+    views = problem.exposures.views + problem.method.penalty_cost(settings)
+    cost = settings.size**2 * views * len(problem.components) + len(problem.trail)
+    decided = [np.ravel(one.value) for _, one in sorted(problem.model.findings.items())]
+    model = _hash(" ".join(map(_rounded, decided)))[:8] + "-"
+    if not decided and stored and not any("-" in key for key in stored):
+        model = ""
+    return Plan(settings, lambdas, float(cost), problem.scale**2, model)
 
 
 def schedule(plan: Plan, finished: Mapping[str, Scores]) -> Schedule:
@@ -155,7 +165,10 @@ def schedule(plan: Plan, finished: Mapping[str, Scores]) -> Schedule:
     resamples: tuple[Unit, ...] = ()
     if settings.bootstrap and decision.lam is not None:
         groups = _groups(settings.bootstrap, _COLD_FIT * plan.fit_cost)
-        resamples = tuple(Unit(decision.variant, g, (decision.lam,), resample=True) for g in groups)
+        resamples = tuple(
+            Unit(decision.variant, g, (decision.lam,), resample=True, model=plan.model)
+            for g in groups
+        )
     pending = tuple(unit for unit in resamples if unit.key not in finished)
     done = total - 1 - sum(unit.fits for unit in pending)
     stage = "resampling" if pending else "fitting the final map"
@@ -178,7 +191,13 @@ class _Path:
             segment = waiting[:length]
             earlier = ends.get(min((lam for lam in ends if lam > segment[0]), default=math.nan))
             ends[segment[-1]] = units = [
-                Unit(variant, folds, segment, earlier[index].key if earlier else None)
+                Unit(
+                    variant,
+                    folds,
+                    segment,
+                    earlier[index].key if earlier else None,
+                    model=plan.model,
+                )
                 for index, folds in enumerate(groups)
             ]
             self.pending = [unit for unit in units if unit.key not in finished]
@@ -218,3 +237,12 @@ class _Path:
 def _groups(members: int, cost_of_each: float) -> list[tuple[int, ...]]:
     count = max(2, math.ceil(members / math.ceil(_SHORTEST_UNIT / cost_of_each)))
     return [tuple(group.tolist()) for group in np.array_split(np.arange(members), count)]
+
+
+def _rounded(numbers: Iterable[float]) -> str:
+    """Return numbers without their last digits, which differ between processors."""
+    return ",".join(f"{number:.10g}" for number in numbers)
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

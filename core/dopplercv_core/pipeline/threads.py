@@ -7,11 +7,11 @@ from typing import Any
 
 from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import CancelledError
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
 from dopplercv_core.pipeline.driver import Call, drive
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace, build_response
-from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.results.reconstruction import Reconstruction
 
@@ -34,14 +34,14 @@ def run_job(
 
     workspace = Workspace(problem, _built_once(problem), checkpoint)
 
-    def load(findings: Findings) -> Problem:
+    def load(model: Model | None) -> Problem:
         nonlocal workspace
-        if findings != workspace.problem.findings:
-            latest = problem.with_findings(findings)
+        if model is not None and model != workspace.problem.model:
+            latest = problem.with_model(model)
             workspace = Workspace(latest, _built_once(latest), checkpoint)
         return workspace.problem
 
-    driver = drive(problem.requested, load, {})
+    driver = drive(load, {})
     maps: dict[str, Singles] = {}
     running: dict[Future[Any], Call] = {}
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dopplercv")

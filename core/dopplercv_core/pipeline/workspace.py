@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.forward.response import Response
 from dopplercv_core.methods.solvers.task import Checkpoint
 from dopplercv_core.pipeline.problem import Problem
@@ -20,6 +19,5 @@ class Workspace:
 
 def build_response(problem: Problem) -> Response:
     """Return the response, which all fits of the problem share."""
-    spectrum = problem.trail.spectrum
-    response = Response(problem.velocity, spectrum, problem.optics, problem.grid, problem.sigma)
-    return response.of(components_of(problem.settings))
+    points = problem.velocity, problem.trail.spectrum
+    return Response(*points, problem.exposures, problem.grid, problem.sigma, problem.components)

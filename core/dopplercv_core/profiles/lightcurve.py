@@ -13,7 +13,7 @@ _WIDTHS = (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3)  # From first to last contact
 _SHALLOWEST = 0.3  # Of the light beside it.
 _SIGNIFICANT = 4.0  # In standard errors. Flickering by 20% passes it on one night in a hundred.
 _FLAT = 0.3  # The fraction of the width that is at full depth.
-_FEWEST_SPECTRA = 12
+FEWEST_SPECTRA = 12
 _LEAST_SCATTER = 0.01
 
 
@@ -44,7 +44,7 @@ def line_strengths(trail: Trail, used: Bools) -> Floats:
 def find_eclipse(trail: Trail, used: Bools) -> Eclipse | None:
     """Return the eclipse of the continuum, or else of the line, among the spectra in use."""
     spectra = np.unique(trail.spectrum[used])
-    if spectra.size < _FEWEST_SPECTRA:
+    if spectra.size < FEWEST_SPECTRA:
         return None
     phases, continuum = trail.phases[spectra] % 1, np.ones(spectra.size)
     if trail.continuum is not None and (level := np.median(trail.continuum[spectra])) > 0:
@@ -62,7 +62,7 @@ def find_eclipse(trail: Trail, used: Bools) -> Eclipse | None:
 def _dip(phases: Floats, light: Floats) -> tuple[float, float, float] | None:
     """Match a trapezoid at every phase and width, above a hump of one or two harmonics."""
     light = np.maximum(light, np.partition(light, 1)[1])  # One faint spectrum is a cloud.
-    harmonics = 2 if phases.size >= 2 * _FEWEST_SPECTRA else 1
+    harmonics = 2 if phases.size >= 2 * FEWEST_SPECTRA else 1
     angles = 2 * np.pi * np.outer(phases, np.arange(1, harmonics + 1))
     smooth = np.linalg.qr(np.column_stack([np.ones(phases.size), np.cos(angles), np.sin(angles)]))[
         0

@@ -20,7 +20,7 @@ _LEAST_SPAN = 0.45  # In cycles.
 _WIDEST_GAP = 0.1  # In cycles, among the directions of view: 36°.
 _WIDEST_GAP_FOR_GAMMA = 0.4
 _CORRELATED = 0.33  # At this, two points tell as much as one.
-# The rule's choice is poor if its E is above the least by both these paired errors and this fraction.
+# The rule's choice is poor if its E is above the least by these paired errors and this fraction.
 _POOR_CHOICE = {"spectrum": (2.5, 0.02), "points": (5.0, 0.1)}
 _LEAST_EFFECTIVE = 0.05  # Of the number of points.
 _CHI2_TOLERANCE = 0.01

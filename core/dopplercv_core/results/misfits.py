@@ -15,7 +15,7 @@ _OUTLIER = 6.0  # In robust standard deviations.
 _FEW_PIXELS, _PIXELS_FRACTION = (
     0.01,
     0.3,
-)  # Under this fraction of them hold over this of the misfit.
+)  # So few of them hold this much of the misfit.
 _BAD_SPECTRUM = 6.0  # Times the median spectrum's mean square residual.
 _SPECTRA_FRACTION = 0.4
 _GAINS_FRACTION = 0.25
@@ -40,7 +40,8 @@ def standardised(result: Reconstruction) -> Floats:
 def misfit_warnings(result: Reconstruction) -> Iterator[Note]:
     """Yield warnings of no line, an eclipse, bad pixels or spectra, a wrong γ, or a small map."""
     if _is_blank(result):
-        yield Note("No line stands out from the noise, so the map shows nothing real.", "flat")
+        if "lam" not in result.findings:  # Or the map was left flat, with a warning of its own.
+            yield Note("No line stands out from the noise, so the map shows nothing real.", "flat")
         return
     eclipse = find_eclipse(result.trail, result.used)
     if eclipse is not None:

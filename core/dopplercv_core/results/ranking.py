@@ -10,7 +10,17 @@ _GRAVE = (
     *("rule", "convergence", "chi2"),
 )
 # With these the map stands, but a better one can be had.
-_MILD = ("assumed", "gains", "correlation", "grid", "mirror", "modulation", "cube", "resolution")
+_MILD = (
+    "assumed",
+    "gains",
+    "correlation",
+    "grid",
+    "mirror",
+    "modulation",
+    "cube",
+    "resolution",
+    "fallback",
+)
 
 
 def ranked(warnings: Iterable[Note]) -> tuple[Note, ...]:

@@ -9,11 +9,11 @@ import numpy as np
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.forward.calibration import Calibration
-from dopplercv_core.forward.components import slices
+from dopplercv_core.forward.components import Component, components_of, slices
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.reporting.findings import Finding, Findings
+from dopplercv_core.forward.model import Model
+from dopplercv_core.reporting.findings import Finding, Findings, Origin
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.results.spots import asymmetry, significance
 from dopplercv_core.selection.candidates import Candidate, is_as_asked
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
@@ -39,7 +39,8 @@ class Reconstruction:
     candidates
         The models that were compared, where there were several mixes, or modulation.
     findings
-        The settings that were found from the data, by name, each with `value` and `error`.
+        The settings that were left to the data, by name, each with `value`, `error`, `unit`,
+        `reason` and `origin`.
     calibration
         With `calibrate`, the `gain`, `offset`, `tilt` and `noise` of each spectrum, which of them
         were `rejected`, and the indices of the `outliers`.
@@ -96,7 +97,7 @@ class Reconstruction:
             if (image := getattr(self, name)) is not None:
                 components[name] = image
         if self.gamma_error is not None and "gamma" not in findings:
-            findings["gamma"] = Finding(self.gamma, self.gamma_error)
+            findings["gamma"] = recorded_finding(self.settings, "gamma", self.gamma_error)
         vars(self).update(
             components=components,
             cos=components.get("cos"),
@@ -124,7 +125,7 @@ class Reconstruction:
     @property
     def vz(self) -> Floats | None:
         """The velocity of each slice of the cube, in km/s."""
-        return None if self.cube is None else np.array(slices(self.settings))
+        return None if self.settings.vz is None else np.array(slices(self.settings.vz))
 
     @property
     def gamma(self) -> float:
@@ -145,12 +146,12 @@ class Reconstruction:
 
     @cached_property
     def significance(self) -> Floats | None:
-        """How far each place stands above the map's axisymmetric part, in standard deviations."""
+        """How far each place stands above the map's symmetric part, in standard deviations."""
         if self.resamples is None:
             return None
-        assert self.settings.sigma is not None
-        maps = np.concatenate([self.map[np.newaxis], self.resamples])
-        return significance(asymmetry(maps, self.grid), self.grid.in_pixels(self.settings.sigma))
+        from dopplercv_core.results.symmetry import significance  # It imports SciPy.
+
+        return significance(self.map, self.resamples, self.grid, model_of(self).sigma)
 
     @property
     def held_out(self) -> tuple[float, float] | None:
@@ -169,3 +170,25 @@ class Reconstruction:
     def rms(self) -> float:
         """The root mean square of the residuals of the points in use."""
         return float(np.sqrt(np.mean(self.residual[self.used] ** 2)))
+
+
+def model_of(result: Reconstruction) -> Model:
+    """Return the model that a result was fitted under."""
+    return Model.of(result.settings, findings=result.findings)
+
+
+def maps_of(result: Reconstruction) -> dict[Component, Floats]:
+    """Return the map of each component of a result's model, in order."""
+    components = components_of(model_of(result), result.trail)
+    if result.cube is not None:
+        return dict(zip(components, result.cube, strict=True))
+    first, *further = components
+    return {first: result.map, **{one: result.components[one.name] for one in further}}
+
+
+def recorded_finding(
+    settings: Settings, name: str, error: float | None, reason: str = "", fallback: bool = False
+) -> Finding:
+    """Return a finding as files and messages keep it, with its value among the settings."""
+    origin: Origin = "fallback" if fallback else "found"
+    return Finding(getattr(settings, name), error, reason, origin, settings.declaration(name).unit)

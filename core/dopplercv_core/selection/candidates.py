@@ -1,19 +1,26 @@
 """The models that cross-validation chooses between, besides their weights."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.selection.crossvalidation import CrossValidation, standard_error
 from dopplercv_core.settings import Settings
 
 
 @dataclass(frozen=True)
 class Variant:
-    """The fraction of the second-order term in the penalty, and what the model has besides a map."""
+    """The second-order fraction of the penalty, and what the model has besides a map."""
 
     mix: float = 0.0
     modulation: bool = False
     cube: bool = False
+
+    def of(self, model: Model) -> Model:
+        """Return a model with only the maps that this variant has."""
+        vz = model.vz if self.cube else None
+        return dataclasses.replace(model, modulation=self.modulation, vz=vz)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class CrossValidation:
         mse = self.mse
         best = int(np.argmin(mse))
         if rule == "paired":
-            # One outlying fold can put a far weight within its own error, so the run must be unbroken.
+            # One odd fold can put a far weight within its own error, so the run must be unbroken.
             within = np.logical_and.accumulate((mse - mse[best] <= self.paired_se)[best:])
             return best + max(int(within.sum()) - 1, 0)
         margin = {"min": 0.0, "1se": self.se[best]}[rule]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dopplercv_core.computing.arrays import Bools, Ints
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.settings import Settings
-from dopplercv_core.trail import Trail
+from dopplercv_core.trail import Trail, by_phase
 
 
 def assign_folds(trail: Trail, used: Bools, settings: Settings) -> Ints:
@@ -33,7 +33,7 @@ def assign_folds(trail: Trail, used: Bools, settings: Settings) -> Ints:
             )
         dealt = np.empty(trail.phases.size, dtype=np.int32)
         if settings.split == "spectrum":
-            spectra = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
+            spectra = by_phase(trail, spectra)
         dealt[spectra] = np.arange(spectra.size) % count
         fold[points] = dealt[trail.spectrum[points]]
     return fold

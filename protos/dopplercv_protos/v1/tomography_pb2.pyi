@@ -111,12 +111,15 @@ class Origin(_message.Message):
     CONTINUUM_FIELD_NUMBER: _builtins.int
     SOURCES_FIELD_NUMBER: _builtins.int
     NOTE_KINDS_FIELD_NUMBER: _builtins.int
+    NUMBERS_FIELD_NUMBER: _builtins.int
     line: _builtins.str
     """The name of the line."""
     times: _builtins.bytes
     """float64: mid-exposure in days, as the kind of date that the ephemeris has."""
     continuum: _builtins.bytes
     """float64: the level of the continuum that was removed."""
+    numbers: _builtins.bytes
+    """int32: the spectrum's place in the input, from 1, if some were left out."""
     @_builtins.property
     def ephemeris(self) -> Global___Ephemeris:
         """What the phases came from."""
@@ -138,10 +141,11 @@ class Origin(_message.Message):
         continuum: _builtins.bytes = ...,
         sources: _abc.Iterable[_builtins.str] | None = ...,
         note_kinds: _abc.Iterable[_builtins.str] | None = ...,
+        numbers: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["ephemeris", b"ephemeris"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["continuum", b"continuum", "ephemeris", b"ephemeris", "line", b"line", "note_kinds", b"note_kinds", "sources", b"sources", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["continuum", b"continuum", "ephemeris", b"ephemeris", "line", b"line", "note_kinds", b"note_kinds", "numbers", b"numbers", "sources", b"sources", "times", b"times"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -747,22 +751,26 @@ class Finding(_message.Message):
     SETTING_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    FALLBACK_FIELD_NUMBER: _builtins.int
     setting: _builtins.str
     """The name of the setting."""
     error: _builtins.float
     """Its standard error, if it has one."""
     reason: _builtins.str
     """The evidence, in words."""
+    fallback: _builtins.bool
+    """Whether the data failed to decide it, so that the value is a fallback."""
     def __init__(
         self,
         *,
         setting: _builtins.str = ...,
         error: _builtins.float | None = ...,
         reason: _builtins.str = ...,
+        fallback: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "error", b"error"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "error", b"error", "reason", b"reason", "setting", b"setting"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "error", b"error", "fallback", b"fallback", "reason", b"reason", "setting", b"setting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__error: _TypeAlias = _typing.Literal["error"]  # noqa: Y015
     _WhichOneofArgType__error: _TypeAlias = _typing.Literal["_error", b"_error"]  # noqa: Y015

@@ -13,7 +13,7 @@ class Worker(Actor):
     """Runs one call at a time, on one CPU."""
 
     def run(self, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
-        """Return a stage's findings, or a unit's outcome."""
+        """Return a stage's model, or a unit's outcome."""
         return self._serve(order, call, maps)
 
     def run_whole(self, jobs: Mapping[str, tuple[bytes, bytes]], allowance: float) -> Reply:

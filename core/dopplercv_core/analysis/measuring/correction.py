@@ -19,35 +19,28 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.computing.cores import available_cores
-from dopplercv_core.errors import InputError
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.forward.projector import zeros
 from dopplercv_core.kernels.misfit import misfit_gradient
+from dopplercv_core.methods import METHODS
 from dopplercv_core.methods.solvers.reweighting import STANDARD_SIZE
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.pipeline.workspace import Workspace, build_response
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.results.reconstruction import Reconstruction, maps_of, model_of
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
+from dopplercv_core.trail import by_phase
 
-_MODEL = (
-    *("sigma", "size", "vmax", "gamma", "mask_velocity", "mask_phase", "fill_core", "positive"),
-    *(
-        "modulation",
-        "smear",
-        "exposure",
-        "blend",
-        "blend_velocity",
-        "companion",
-        "companion_velocity",
-    ),
-)
 _RIDGE = 0.02  # κ, times the square of a flat map's level over that of the noise.
+_SECOND_MAP = (
+    "These figures are from a second map, made as --auto would on the same grid and with the same "
+    "masks and gamma, because the errors of this result's own map cannot be measured."
+)
 _MOST_GROUPS = 20
-FEWEST_SPECTRA = 6
+FEWEST_SPECTRA = 6  # With fewer, a jackknife is only a rough guide.
 _TOLERANCE, _MOST_STEPS = 3e-3, 100
 
 
@@ -62,35 +55,37 @@ class Corrected:
     start: Floats
     map: Floats
     deviations: Floats
+    notes: tuple[Note, ...] = ()
 
 
 def correct(result: Reconstruction) -> Corrected:
     """Return the corrected map of a result."""
-    if np.unique(result.trail.spectrum[result.used]).size < FEWEST_SPECTRA:
-        raise InputError(f"intervals need at least {FEWEST_SPECTRA} spectra")
-    result = _start(result)
+    notes = []
+    if not _is_measurable(result):
+        result = _second_map(result)
+        notes.append(Note(_SECOND_MAP, "second map"))
     fixed = dataclasses.replace(
         result.settings, lam=result.lam, lambdas=None, bootstrap=0, phase_offset=0.0
     )
     problem = prepare(result.trail, fixed)
-    components = components_of(problem.settings)
-    response = build_response(problem).of(components)
+    response = build_response(problem)
     problem = calibrated(Workspace(problem, lambda: response, lambda: None))
     variant = Variant(result.mix, problem.settings.modulation)
 
     def task(kept: Bools) -> Task:
         return Task(problem.sample(kept), response, problem.settings, variant, lambda: None)
 
-    maps = [result.map, *(result.components[one.name] for one in components[1:])]
-    fitted, whole = np.array(maps) / problem.scale, task(problem.used)
+    fitted, whole = np.array(list(maps_of(result).values())) / problem.scale, task(problem.used)
     model = response.forward(fitted)
     own = problem.flux - model
     noise = np.sum(problem.weights * own**2) / problem.points
     step = _Step(whole, _RIDGE * noise / whole.flat_level**2 * (STANDARD_SIZE / response.size) ** 2)
-    by_phase = problem.spectra[np.argsort(problem.trail.phases[problem.spectra] % 1)]
-    groups, deviations = min(_MOST_GROUPS, by_phase.size), []
+    spectra = by_phase(problem.trail, problem.spectra)
+    if spectra.size < FEWEST_SPECTRA:
+        notes.append(Note(f"With only {spectra.size} spectra, the intervals are rough.", "spectra"))
+    groups, deviations = min(_MOST_GROUPS, spectra.size), []
     for group in range(groups):
-        out = np.isin(problem.trail.spectrum, by_phase[group::groups])
+        out = np.isin(problem.trail.spectrum, spectra[group::groups])
         solver = problem.method.solver(task(problem.used & ~out), fitted.astype(np.float32))
         fit = solver.fit(result.lam / problem.lambda_unit, problem.fold_tolerance)
         held_out = np.where(out, problem.flux - fit.model, 0)
@@ -98,20 +93,21 @@ def correct(result: Reconstruction) -> Corrected:
     scatter = (deviations - np.mean(deviations, axis=0)) * np.sqrt(
         1 - 1 / groups
     )  # As in a jackknife.
-    return Corrected(result.map, (fitted[0] + step(own)) * problem.scale, scatter * problem.scale)
+    corrected = (fitted[0] + step(own)) * problem.scale
+    return Corrected(result.map, corrected, scatter * problem.scale, tuple(notes))
 
 
-def _start(result: Reconstruction) -> Reconstruction:
-    """Return the result if it is adaptive and calibrated, and else such a one of the same model.
-
-    One step cannot undo all the bias of a poorer map, and a cosmic ray would count as noise.
-    """
+def _is_measurable(result: Reconstruction) -> bool:
+    """One step cannot undo all the bias of a poorer map, and a cosmic ray would count as noise."""
     settings = result.settings
-    if settings.method == "adaptive" and settings.calibrate and settings.vz is None:
-        return result
-    model = {name: getattr(settings, name) for name in _MODEL}
-    again = Settings.of(auto=True, find=("sign", "folds"), mix=1.0, **model)
-    return run_job(prepare(result.trail, again), available_cores())
+    return METHODS[settings.method].measurable and settings.calibrate and result.cube is None
+
+
+def _second_map(result: Reconstruction) -> Reconstruction:
+    # The result's trail has had its phase offset taken off already.
+    model = dataclasses.replace(model_of(result), phase_offset=0.0, signed=False, vz=None)
+    request = Settings.of(auto=True, find=("sign", "folds"), mix=1.0, **model.keywords())
+    return run_job(prepare(result.trail, request), available_cores())
 
 
 class _Step:

@@ -20,6 +20,7 @@ def chance_of_difference(results: Sequence[Reconstruction]) -> float:
     width, rng = _BLUR * results[0].grid.size, np.random.default_rng(0)
     corrected = [correct(result) for result in results]
     template = gaussian_filter(np.mean([one.start for one in corrected], axis=0), width).ravel()
+    template /= np.abs(template).max()  # Its square must not underflow, whatever the unit.
     draws = []
     for one in corrected:
         stack = gaussian_filter([one.map, *one.deviations], width, axes=(1, 2)).reshape(

@@ -12,11 +12,12 @@ from scipy.special import stdtrit
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.analysis.measuring.position import locate
 from dopplercv_core.analysis.measuring.search import Circle, find_spots
-from dopplercv_core.analysis.measuring.symmetry import Span, Symmetry
 from dopplercv_core.binary.roche import lagrange_point
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.symmetry import Span, Symmetry
 
 _DRIFT = (0.0, 0.2, 0.4)  # How far the annulus is moved outward, in radii of the rim.
 _DONOR = 0.06  # The largest phase offset of a spot that may be the donor.
@@ -89,12 +90,15 @@ class Measurements:
         The centre over annuli further and further out. It should not move.
     spots
         Those that were asked for, or else the significant ones.
+    notes
+        What a reader should know, such as that a second map was made to measure.
     """
 
     k1: Estimate | None
     centre: Centre | None
     drift: tuple[Centre, ...]
     spots: tuple[Spot, ...]
+    notes: tuple[Note, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Return it all as plain values, for JSON."""
@@ -127,7 +131,7 @@ class Measurements:
             )
         if not self.spots:
             lines.append("No spot is significant.")
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.notes])
 
 
 _UNITS = {
@@ -166,7 +170,9 @@ def measure(
         bright, sigma = np.percentile(np.abs(corrected.start), 95), result.settings.sigma or 0
         circles = find_spots(excess[0], excess[1:], plain, bright, grid, sigma)
     spots = (_spot(result, symmetry, maps, circle, k1, level) for circle in circles)
-    return Measurements(k1, drift[0] if drift else None, tuple(drift), tuple(spots))
+    return Measurements(
+        k1, drift[0] if drift else None, tuple(drift), tuple(spots), corrected.notes
+    )
 
 
 def _spot(
@@ -231,4 +237,6 @@ def _plain(value: Any) -> Any:
         return {name: _plain(part) for name, part in parts.items()}
     if isinstance(value, tuple):
         return [_plain(part) for part in value]
+    if isinstance(value, str):
+        return str(value)
     return None if value is None or not np.isfinite(value) else float(value)

@@ -30,7 +30,7 @@ def locate(excess: Floats, grid: MapGrid, circle: Circle) -> tuple[Floats, Float
 def _centroid(
     excess: Floats, grid: MapGrid, circle: Circle, less: float
 ) -> tuple[Floats, Floats] | None:
-    """Return the centroid under a window that is centred on it, and its deviations, if there is one."""
+    """Return the centroid under a window that is centred on it, if any, and its deviations."""
     velocities = np.array(grid.velocities)
     centre = start = np.array(circle[:2])
     width = max(circle[2] / 2, grid.pixel)

@@ -21,7 +21,7 @@ def find_spots(
     """Return a circle about each spot, the most significant first.
 
     `excess` and its `deviations` are of the corrected map, and `plain` is the excess of the fitted
-    one, whose brighter part has the `level`. The threshold comes from flipping the deviations' signs.
+    one, whose brighter part has the `level`. The threshold comes from flipping their signs.
     """
     width = 1.2 * max(grid.in_pixels(sigma), grid.size / 48)
     smooth, plain = gaussian_filter(excess, width), gaussian_filter(plain, width / 2)

@@ -49,7 +49,7 @@ class AdaptiveSolver:
         signed = [task.settings.signed or one.signed for one in response.components]
         self._signed = np.array(signed, float)[:, np.newaxis, np.newaxis]
         self._steady = np.reshape([one.gain is None for one in response.components], (-1, 1, 1))
-        self._is_cube = response.components[0].name == "slice"
+        self._is_cube = response.components[0].vz is not None
         self.level = task.flat_level
         if task.settings.signed and np.sum(task.weights * task.flux) < 0:
             self.level = -self.level  # A line in absorption is mapped as its mirror image would be.

@@ -9,13 +9,13 @@ from dopplercv_core.pipeline.stages.systemic import SystemicVelocity
 from dopplercv_core.pipeline.stages.velocity_range import VelocityRange
 
 # Fine pixels and sub-exposures come last, so that the fits of the other stages are cheap.
-STAGES: tuple[Stage, ...] = (
+STAGES: list[Stage] = [
     Eclipses(),
     VelocityRange(),
     SystemicVelocity(),
     Detection(),
     Sign(),
     Sampling(),
-)
+]
 
 __all__ = ["STAGES", "Stage"]

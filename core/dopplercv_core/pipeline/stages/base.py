@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.reporting.findings import Findings
 from dopplercv_core.settings import Settings
 
 
 class Stage(ABC):
-    """Finds the values of some settings. The problem is then prepared again with them.
+    """Decides something that the request leaves to the data. Later stages see its model.
 
     Attributes
     ----------
@@ -20,9 +20,13 @@ class Stage(ABC):
     label: ClassVar[str]
 
     @abstractmethod
-    def is_due(self, requested: Settings) -> bool:
+    def is_due(self, request: Settings) -> bool:
         """Whether the user has left anything for it to find."""
 
     @abstractmethod
-    def run(self, workspace: Workspace) -> Findings:
-        """Return what was found. The same problem must always give the same values."""
+    def run(self, workspace: Workspace) -> Model:
+        """Return the problem's model, changed by its `found` and `fall_back`.
+
+        Any setting of the model may be decided, and so may `lam` and `folds`. The same problem must
+        always give the same model, since a job that resumes runs its stages again.
+        """

@@ -1,11 +1,11 @@
 """Whether there is a line to map."""
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.pilots import held_out_misfits, misfits
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 
@@ -21,16 +21,15 @@ class Detection(Stage):
 
     label = "looking for the line"
 
-    def is_due(self, requested: Settings) -> bool:
-        free = (
-            requested.cross_validated and requested.lambdas is None and requested.penalty != "auto"
-        )
-        return "line" in requested.find and free and not METHODS[requested.method].window
+    def is_due(self, request: Settings) -> bool:
+        free = request.cross_validated and request.lambdas is None and request.penalty != "auto"
+        return "line" in request.find and free and not METHODS[request.method].window
 
-    def run(self, workspace: Workspace) -> Findings:
+    def run(self, workspace: Workspace) -> Model:
         problem = calibrated(workspace)
         gains = misfits(problem, 0.0) - held_out_misfits(workspace, problem, signed=True)
         if gains.mean() > _SIGNIFICANT * standard_error(gains):
-            return {}
+            return problem.model
         lam = float(f"{_FLATTENING * problem.typical_lambda:.2g}")
-        return {"lam": Finding(lam, reason="no line stands out, so the map is left flat")}
+        reason = "no line stands out, so the map is left flat"
+        return problem.model.fall_back("lam", lam, reason, "flat")

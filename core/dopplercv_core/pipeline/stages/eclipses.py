@@ -1,9 +1,9 @@
 """An eclipse, found and masked."""
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.profiles.lightcurve import find_eclipse
-from dopplercv_core.reporting.findings import Finding, Findings
+from dopplercv_core.profiles.lightcurve import FEWEST_SPECTRA, find_eclipse
 from dopplercv_core.settings import Settings
 
 
@@ -12,12 +12,16 @@ class Eclipses(Stage):
 
     label = "looking for an eclipse"
 
-    def is_due(self, requested: Settings) -> bool:
-        return "eclipse" in requested.find
+    def is_due(self, request: Settings) -> bool:
+        return "eclipse" in request.find
 
-    def run(self, workspace: Workspace) -> Findings:
-        problem = workspace.problem
-        masks = problem.settings.mask_phase
-        if eclipse := find_eclipse(problem.trail, problem.used):
-            masks = (*masks, (eclipse.start, eclipse.end))
-        return {"mask_phase": Finding(masks, reason=str(eclipse or "no eclipse shows"))}
+    def run(self, workspace: Workspace) -> Model:
+        problem, model = workspace.problem, workspace.problem.model
+        if problem.spectra.size < FEWEST_SPECTRA:
+            reason = f"an eclipse cannot be looked for in under {FEWEST_SPECTRA} spectra"
+            return model.fall_back("mask_phase", model.mask_phase, reason)
+        eclipse = find_eclipse(problem.trail, problem.used)
+        if eclipse is None:
+            return model.found("mask_phase", model.mask_phase, "no eclipse shows")
+        masks = (*model.mask_phase, (eclipse.start, eclipse.end))
+        return model.found("mask_phase", masks, str(eclipse))

@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.candidates import Variant
+from dopplercv_core.trail import by_phase
 
 _FOLDS = 3
 _PILOT_WEIGHT = 30  # The pilot's weight, over the typical one.
@@ -20,14 +20,14 @@ _TOLERANCE, _MOST_ITERATIONS = 3e-3, 100
 def held_out_misfits(workspace: Workspace, problem: Problem, signed: bool) -> Floats:
     """Return the weighted sum of squares of each spectrum in use, by three-fold validation."""
     trail, spectra = problem.trail, problem.spectra
-    by_phase = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
-    response = workspace.response().of(components_of(problem.settings))
+    in_turn = by_phase(trail, spectra)
+    response = workspace.response()
     settings = dataclasses.replace(
         problem.settings, signed=signed, positive=False, max_iterations=_MOST_ITERATIONS
     )
     model = np.zeros(len(trail))
     for fold in range(min(_FOLDS, spectra.size)):
-        held_out = np.isin(trail.spectrum, by_phase[fold::_FOLDS])
+        held_out = np.isin(trail.spectrum, in_turn[fold::_FOLDS])
         sample = problem.sample(problem.used & ~held_out)
         solver = AdaptiveSolver(
             Task(sample, response, settings, Variant(), workspace.checkpoint), None

@@ -1,11 +1,11 @@
 """Whether the map must be allowed to be negative."""
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.pilots import held_out_misfits
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 
@@ -18,15 +18,15 @@ class Sign(Stage):
 
     label = "looking for absorption"
 
-    def is_due(self, requested: Settings) -> bool:
-        possible = "signed" in METHODS[requested.method].settings and not requested.positive
-        return "sign" in requested.find and possible
+    def is_due(self, request: Settings) -> bool:
+        possible = "signed" in METHODS[request.method].settings and not request.positive
+        return "sign" in request.find and possible
 
-    def run(self, workspace: Workspace) -> Findings:
+    def run(self, workspace: Workspace) -> Model:
         problem = calibrated(workspace)
         positive, free = (held_out_misfits(workspace, problem, signed) for signed in (False, True))
         gains = (positive - free) / positive.mean()
         if gains.mean() > max(_LEAST_GAIN, _SIGNIFICANT * standard_error(gains)):
             reason = f"negative pixels lower the held-out error by {gains.mean():.0%}"
-            return {"signed": Finding(True, reason=reason)}
-        return {"signed": Finding(False, reason="the data do not demand negative pixels")}
+            return problem.model.found("signed", True, reason)
+        return problem.model.found("signed", False, "the data do not demand negative pixels")

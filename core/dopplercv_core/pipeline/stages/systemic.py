@@ -7,17 +7,18 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Singles
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.forward.components import components_of
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
 from dopplercv_core.methods.solvers.task import Checkpoint, Task
 from dopplercv_core.methods.solvers.variation import VariationSolver
 from dopplercv_core.pipeline.calibrating import calibrated
+from dopplercv_core.pipeline.first_model import default_vmax
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace, build_response
-from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
+from dopplercv_core.trail import by_phase
 
 _GROUPS = 20  # Of spectra, for the jackknife.
 _MOST_STEPS = 12
@@ -37,25 +38,29 @@ class SystemicVelocity(Stage):
 
     label = "finding gamma"
 
-    def is_due(self, requested: Settings) -> bool:
-        return requested.gamma == "auto"
+    def is_due(self, request: Settings) -> bool:
+        return request.gamma == "auto"
 
-    def run(self, workspace: Workspace) -> Findings:
+    def run(self, workspace: Workspace) -> Model:
         problem = calibrated(workspace)
-        found = _search(problem, _Score(problem, workspace.checkpoint))
-        if problem.settings.auto and (
-            found is None or (found.error or 0) > _VAGUE * problem.grid.vmax
-        ):
-            observed = problem.trail.velocity[problem.used]
-            if observed.min() < 0 < observed.max():
-                return {"gamma": Finding(0.0, reason="the data do not fix it")}
-        if found is None:
+        model, found = problem.model, _search(problem, _Score(problem, workspace.checkpoint))
+        observed = problem.trail.velocity[problem.used]
+        is_vague = found is None or found[1] > _VAGUE * model.vmax
+        if problem.request.auto and is_vague and observed.min() < 0 < observed.max():
+            model = model.fall_back("gamma", 0.0, "the data do not fix it", "gamma")
+        elif found is None:
             cause = f"the data do not fix {named('gamma')}; give its value"
             raise InputError(f"{problem.trail.name}: {cause}" if problem.trail.name else cause)
-        return {"gamma": found}
+        else:
+            reason = "spectra half a cycle apart mirror each other about it"
+            model = model.found("gamma", found[0], reason, found[1])
+        if problem.request.vmax is None and model.finding("vmax").origin == "given":
+            vmax = default_vmax(problem.trail, model.gamma, problem.lines)
+            model = dataclasses.replace(model, vmax=vmax)
+        return model
 
 
-def _search(problem: Problem, score: "_Score") -> Finding | None:
+def _search(problem: Problem, score: "_Score") -> tuple[float, float] | None:
     shift, spacing = 0.0, max(problem.sigma / 4, _LEAST_SPACING)
     for _ in range(_MOST_STEPS):
         below, above = (score(shift + side * spacing, problem.used) for side in (-1, 1))
@@ -70,8 +75,7 @@ def _search(problem: Problem, score: "_Score") -> Finding | None:
                 for kept in _jackknife(problem)
             ]
             error = float(np.sqrt((len(estimates) - 1) * np.var(estimates)))
-            reason = "spectra half a cycle apart mirror each other about it"
-            return Finding(problem.gamma + shift, error, reason)
+            return problem.model.gamma + shift, error
     return None
 
 
@@ -98,12 +102,11 @@ class _Score:
 
     def _response(self, shift: float) -> Response:
         shifted = dataclasses.replace(self._problem, velocity=self._problem.velocity - shift)
-        return build_response(shifted).of(components_of(shifted.settings))
+        return build_response(shifted)
 
 
 def _jackknife(problem: Problem) -> Iterator[Bools]:
     trail, spectra = problem.trail, problem.spectra
     # Neighbours in phase go together, so that a spectrum and its mirror image are left out apart.
-    by_phase = spectra[np.argsort(trail.phases[spectra] % 1)]
-    for group in np.array_split(by_phase, min(_GROUPS, spectra.size)):
+    for group in np.array_split(by_phase(trail, spectra), min(_GROUPS, spectra.size)):
         yield problem.used & ~np.isin(trail.spectrum, group)

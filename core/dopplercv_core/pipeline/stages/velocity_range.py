@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.profiles.extent import extent
-from dopplercv_core.reporting.findings import Finding, Findings
 from dopplercv_core.settings import Settings
 
 _MARGIN = 1.15  # For wings that are lost in the noise.
@@ -18,10 +18,10 @@ class VelocityRange(Stage):
 
     label = "finding the range"
 
-    def is_due(self, requested: Settings) -> bool:
-        return "vmax" in requested.find
+    def is_due(self, request: Settings) -> bool:
+        return "vmax" in request.find
 
-    def run(self, workspace: Workspace) -> Findings:
+    def run(self, workspace: Workspace) -> Model:
         problem = calibrated(workspace)
         offsets = [offset for offset, _ in problem.lines]
         # Of a blend, only the outer wings tell how wide one line is.
@@ -30,10 +30,11 @@ class VelocityRange(Stage):
         velocity, phase, flux, weights = (values[problem.used] for values in points)
         speed = extent(velocity, phase, flux, weights, problem.sigma)
         if speed is None:
-            return {"vmax": Finding(problem.grid.vmax, reason="no line stands out from the noise")}
+            reason = "the line's width does not show above the noise"
+            return problem.model.fall_back("vmax", problem.grid.vmax, reason)
         fastest = float(np.abs(velocity).max())
         vmax = max(min(_MARGIN * speed, fastest), _LEAST_SIGMAS * problem.sigma)
         reason = f"the line reaches {speed:.0f} km/s"
         if speed > 0.99 * fastest:
             reason = "the line fills the data"
-        return {"vmax": Finding(float(f"{vmax:.3g}"), reason=reason)}
+        return problem.model.found("vmax", float(f"{vmax:.3g}"), reason)

@@ -11,9 +11,9 @@ import ray
 
 from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.errors import DopplerError
+from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.driver import Call, Driver, Step, drive
 from dopplercv_core.pipeline.problem import Problem, prepare
-from dopplercv_core.reporting.findings import Findings
 from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.actor import Order, Reply
@@ -70,9 +70,7 @@ class Execution:
         driver, step, order = await in_thread(self._trail_bytes, self._start)
         while True:
             self._changed(order.job)
-            order = dataclasses.replace(
-                order, findings=step.findings, response_key=step.response_key
-            )
+            order = dataclasses.replace(order, model=step.model, response_key=step.response_key)
             try:
                 async with asyncio.TaskGroup() as group:
                     tasks = {c.key: group.create_task(self._answer(order, c)) for c in step.calls}
@@ -87,16 +85,16 @@ class Execution:
         job = self.record.id
         settings = settings_from_message(parse(tomography_pb2.Settings, self.record.settings))
 
-        def load(findings: Findings) -> Problem:
+        def load(model: Model | None) -> Problem:
             trail = trail_from_message(parse(tomography_pb2.Trail, self._store.trail(job)))
-            return prepare(trail, settings, findings)
+            return prepare(trail, settings, model)
 
         finished, self.seconds = self._store.units(job)
         log.info("job=%s running, with %d units stored", job, len(finished))
-        driver = drive(settings, load, finished)
+        driver = drive(load, finished)
         step, content = self._advance(driver, None), self._store.trail(job)
         trail = content if len(content) < _INLINE_BYTES else ray.put(content)
-        return driver, step, Order(job, step.response_key, settings, trail, step.findings)
+        return driver, step, Order(job, step.response_key, settings, trail, step.model)
 
     def _advance(self, driver: Driver, answers: Mapping[str, Any] | None) -> Step:
         step = next(driver) if answers is None else driver.send(answers)

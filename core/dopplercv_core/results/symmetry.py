@@ -6,9 +6,9 @@ from scipy.sparse import csr_array, hstack
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
-from dopplercv_core.results.spots import best_centre, less_rings
 
 _ROUNDS = 8
+_STEPS = 80  # Of the first search for a centre, in the radius of the map.
 _DISC = 0.55  # The symmetric fraction of the power, above which there is a disc.
 _FASTEST_PRIMARY = 0.6  # Over the rim's speed.
 _BROAD = 200.0  # km/s: the blur that stands for the symmetric part of a map without a disc.
@@ -35,7 +35,7 @@ class Symmetry:
     """
 
     def __init__(self, image: Floats, grid: MapGrid) -> None:
-        self._grid, self._centre = grid, np.array([0.0, best_centre(image, grid)])
+        self._grid, self._centre = grid, np.array([0.0, _rough_centre(image, grid)])
         image = gaussian_filter(image, 0.7)
         for _ in range(_ROUNDS):
             self._settle(image)
@@ -78,7 +78,7 @@ class Symmetry:
     def _settle(self, image: Floats) -> None:
         grid = self._grid
         self.radius = grid.distance(*self._centre)
-        rest = less_rings(image[np.newaxis], grid, *self._centre)[0]
+        rest = _less_ring_medians(image, grid, *self._centre)
         rings = image - rest
         light = np.where(self.radius < 0.9 * grid.vmax, np.abs(rings) * self.radius, 0)
         self.rim = max(float(self.radius.flat[np.argmax(light)]), 3 * grid.pixel)
@@ -107,3 +107,36 @@ class Symmetry:
         ridge = np.diag(np.where(diagonal > 0, 1e-6 * diagonal, 1))
         terms = np.linalg.solve(normal + ridge, weighted @ maps.reshape(len(maps), -1).T)
         return (self._design @ terms).T.reshape(maps.shape), terms[-2:].T
+
+
+def significance(image: Floats, resamples: Floats, grid: MapGrid, sigma: float) -> Floats:
+    """Return a map's excess over its symmetric part, in standard deviations of its resamples'.
+
+    Unsmoothed, the steps of a sharp edge, which every resample has, would pass for spots.
+    """
+    excess = Symmetry(image, grid).excess(np.concatenate([image[np.newaxis], resamples]))
+    smooth = gaussian_filter(excess, 1.5 * max(grid.in_pixels(sigma), 1), axes=(1, 2))
+    scatter = smooth[1:].std(axis=0, ddof=1)
+    # Where a bound or the penalty pins the map, its scatter says nothing.
+    return np.asarray(smooth[0] / np.maximum(scatter, np.median(scatter) or np.inf))
+
+
+def _rough_centre(image: Floats, grid: MapGrid) -> float:
+    """Return the place on the vy axis about which rings describe a map best."""
+
+    def misfit(vy: float) -> float:
+        return float(np.abs(_less_ring_medians(image, grid, 0, vy)).sum())
+
+    step = grid.vmax / _STEPS
+    rough = min(step * np.arange(-24, 25, 4), key=misfit)
+    return float(min(rough + step * np.arange(-3, 4), key=misfit))
+
+
+def _less_ring_medians(image: Floats, grid: MapGrid, vx: float, vy: float) -> Floats:
+    """Return what stands out from a map's rings about a centre, which the fit must pass over."""
+    radius = grid.distance(vx, vy).ravel() / grid.pixel
+    order = np.argsort(radius)
+    rings = np.split(order, np.flatnonzero(np.diff(np.floor(2 * radius[order]))) + 1)
+    medians = [np.median(image.flat[ring]) for ring in rings]
+    radii = [radius[ring].mean() for ring in rings]
+    return np.asarray(image - np.interp(radius, radii, medians).reshape(image.shape))

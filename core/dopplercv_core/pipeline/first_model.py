@@ -1,0 +1,69 @@
+"""The model that the stages start from: the request, with a first guess for what it leaves open."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from dopplercv_core.constants import FWHM_PER_SIGMA
+from dopplercv_core.errors import InputError, named
+from dopplercv_core.forward.components import Lines, all_lines, own_lines
+from dopplercv_core.forward.model import Model
+from dopplercv_core.pipeline.checks import check_shape
+from dopplercv_core.settings import Settings
+from dopplercv_core.trail import Trail
+
+_ROUNDS = 3
+
+
+def first_model(trail: Trail, request: Settings) -> Model:
+    """Return the model of a request, before any stage has run."""
+    model = Model.of(request)
+    lines = all_lines(model, trail)
+    if isinstance(gamma := request.gamma, str):
+        gamma = _guess_gamma(trail, lines, request.calibrate, lines == own_lines(model, trail))
+    check_shape(trail, ~trail.mask, gamma, lines)
+    vmax = request.vmax or default_vmax(trail, gamma, lines)
+    return dataclasses.replace(model, gamma=gamma, vmax=vmax, sigma=_sigma(trail, request))
+
+
+def default_vmax(trail: Trail, gamma: float, lines: Lines) -> float:
+    """Return the radius of the map whose corners the data just reach, as in Uemura et al."""
+    return float((trail.velocity[~trail.mask].max() - gamma - max(lines)[0]) / math.sqrt(2))
+
+
+def _sigma(trail: Trail, request: Settings) -> float:
+    sigma = request.fwhm / FWHM_PER_SIGMA if request.fwhm else request.sigma or trail.sigma
+    if sigma is None:
+        raise InputError(
+            f"the data do not state their resolution: give {named('sigma')} or {named('fwhm')}, "
+            "in km/s"
+        )
+    return sigma
+
+
+def _guess_gamma(trail: Trail, lines: Lines, robust: bool, known_strengths: bool) -> float:
+    """Return the centroid of the brighter points, less that of the lines.
+
+    A companion may be of any strength. Each point is then measured from the line nearest to it.
+    """
+    velocity, flux = trail.velocity[~trail.mask], np.abs(trail.flux[~trail.mask])
+    if flux.size == 0:
+        return 0.0  # The checks that follow name the cause.
+    if robust:
+        flux = np.minimum(flux, np.percentile(flux, 98) or np.inf)
+    flux = flux / (flux.max() or 1)
+    bright = np.maximum(flux - np.median(flux), 0) + 1e-12
+    offsets, strengths = np.transpose(lines)
+    if known_strengths:
+        centre = np.average(velocity, weights=bright) - np.average(offsets, weights=strengths)
+    else:
+        offsets, centre = np.sort(offsets), np.float64(0)
+        for _ in range(_ROUNDS):
+            nearest = np.searchsorted((offsets[1:] + offsets[:-1]) / 2, velocity - centre)
+            centre = np.average(velocity - offsets[nearest], weights=bright)
+    if abs(centre) > np.ptp(velocity):
+        raise InputError(
+            f"the velocities lie far from 0, for {named('gamma')} auto; are they wavelengths?"
+        )
+    return float(centre)
