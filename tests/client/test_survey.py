@@ -161,7 +161,7 @@ def test_other_files_are_never_replaced(survey, folder):
     (folder / "out/A.fits").write_text("a spectrum")
     assert "not this survey's" in survey("name,input\nA,a.dat\n")[0].error
     assert (folder / "out/A.fits").read_text() == "a spectrum"
-    assert "write over its manifest" in refusal(
+    assert "summary.csv: it is also an input" in refusal(
         "survey", shutil.copy("data/m.csv", "out/summary.csv"), "-o", "out"
     )
 

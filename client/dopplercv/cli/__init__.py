@@ -22,6 +22,7 @@ from dopplercv.cli.period import period
 from dopplercv.cli.simulate import simulate
 from dopplercv.cli.survey import survey
 from dopplercv.messages.shell import in_shell
+from dopplercv.writing.inputs import own_inputs
 from dopplercv_core import __version__
 from dopplercv_core.errors import DopplerError, InputError
 
@@ -43,8 +44,11 @@ from dopplercv_core.errors import DopplerError, InputError
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="dopplercv")
-def dopplercv() -> None:
+@click.pass_context
+def dopplercv(context: click.Context) -> None:
     """Doppler tomography, with the weight of the penalty chosen by cross-validation."""
+    # One command's input may be the next one's output, even where they run in one process.
+    context.with_resource(own_inputs())
 
 
 def main() -> NoReturn:

@@ -10,7 +10,6 @@ import dopplercv as dcv
 from dopplercv.cli.console import progress_bar, say
 from dopplercv.cli.flags import (
     PATH,
-    check_outputs,
     flags_of,
     given,
     inputs_argument,
@@ -22,7 +21,7 @@ from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import facts
 from dopplercv.options.keywords import NOT_COMPARED
 from dopplercv.preparing.options import SHARED, Preparation, binary_of
-from dopplercv.writing.output import make_folder
+from dopplercv.writing.output import check_outputs, make_folder
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.settings import Settings
 
@@ -67,7 +66,7 @@ def compare(
     trail, _ = to_trail(contents)
     files = {method: make_folder(output) / f"{method}.fits" for method in methods if output}
     figure = figure or (output and output / "compare.png")
-    check_outputs(files.values(), figure, contents.files)
+    check_outputs(results=files.values(), figure=figure)
     with progress_bar() as advance:
         results = dcv.compare(trail, server=server, threads=threads, progress=advance, **settings)
     for method, path in files.items():

@@ -1,13 +1,12 @@
 """Command-line flags, made from the declarations of options."""
 
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from dopplercv.writing.output import FIGURE_FORMATS, check_writable, figure_format, is_page
+from dopplercv.writing import output
 from dopplercv_core.errors import InputError
 from dopplercv_core.options.declaration import Option, Options
 from dopplercv_core.options.kinds import (
@@ -86,24 +85,9 @@ def given_settings(values: dict[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def check_outputs(
-    files: Iterable[Path | None], figure: Path | None, inputs: Iterable[Path], page: bool = False
-) -> None:
-    """Refuse, before any work, outputs that cannot be written or would destroy another file.
-
-    With `page`, the figure may be a web page.
-    """
-    if figure is not None and not (page and is_page(figure)):
-        figure_format(figure)
-    taken = {Path(os.path.realpath(path)): "an input" for path in inputs}
-    for path in (*files, figure):
-        if path is not None:
-            check_writable(path)
-            if path.resolve() in taken:
-                raise InputError(f"cannot write {path}: it is also {taken[path.resolve()]}")
-            taken[path.resolve()] = "another output"
-            if path is not figure and path.suffix.lower()[1:] in FIGURE_FORMATS:
-                raise InputError(f"{path} is a name for a figure, but this output is not one")
+def check_outputs(files: Iterable[Path | None], figure: Path | None, _: object) -> None:
+    """Check the table of ``measure``."""
+    output.check_outputs(tables=filter(None, files), figure=figure)
 
 
 def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:

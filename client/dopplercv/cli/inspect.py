@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from dopplercv.cli.console import progress_bar, say
-from dopplercv.cli.flags import FILE, check_outputs, flags_of, given, inputs_argument
+from dopplercv.cli.flags import FILE, flags_of, given, inputs_argument
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import print_rows
 from dopplercv.preparing.options import SHARED, Preparation
+from dopplercv.writing.output import check_outputs
 from dopplercv_core.settings import Settings
 
 
@@ -37,7 +38,7 @@ def inspect(sources: tuple[Path, ...], figure: Path | None, **values: Any) -> No
         contents = gather(
             sources, Preparation(**given(Preparation, values)), advance, tolerant=True
         )
-    check_outputs([], figure, contents.files)
+    check_outputs(figure=figure)
     rows, warnings = inspection.inspect(contents, figure)
     if figure is not None:
         rows.append(("Wrote", str(figure)))

@@ -9,8 +9,9 @@ import click
 
 import dopplercv as dcv
 from dopplercv.cli.console import progress_bar
-from dopplercv.cli.flags import PATH, check_outputs
+from dopplercv.cli.flags import PATH
 from dopplercv.messages.titles import printable
+from dopplercv.writing.output import check_outputs
 from dopplercv_core.errors import InputError
 from dopplercv_protos.transport import DEFAULT_ADDRESS
 
@@ -60,7 +61,7 @@ def jobs(
         for job in cancel:
             print(job, client.job(job).cancel().state)
         if fetch:
-            check_outputs([fetch[1]], None, [])
+            check_outputs(results=[fetch[1]])
             with progress_bar() as advance:
                 client.job(fetch[0]).result(progress=advance).write(fetch[1])
             print(fetch[1])

@@ -11,7 +11,6 @@ from dopplercv.cli.console import progress_bar, say
 from dopplercv.cli.flags import (
     FILE,
     PATH,
-    check_outputs,
     flags_of,
     given,
     given_settings,
@@ -24,7 +23,7 @@ from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import report
 from dopplercv.options.view import View
 from dopplercv.preparing.options import SHARED, Preparation, binary_of
-from dopplercv.writing.output import is_page, make_folder
+from dopplercv.writing.output import check_outputs, is_page, make_folder
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.settings import Settings
 
@@ -78,12 +77,12 @@ def map_command(
     preparation = Preparation(**given(Preparation, values))
     binary = binary_of({**values, **vars(preparation)})
     view = _view(values, binary)
-    check_outputs([output], figure, sources, page=True)
+    check_outputs(results=[output], figure=figure, page=True)  # Reading can take long.
     with progress_bar("files") as advance:
         contents = gather(sources, preparation, advance)
     trail, _ = to_trail(contents)
     stem = (sources[0] if sources[0].exists() else output).resolve().stem
-    check_outputs([output, *_export_paths(export, stem)], figure, contents.files, page=True)
+    check_outputs(results=[output], tables=_export_paths(export, stem), figure=figure, page=True)
     del contents
     with reconstructor(server, threads) as fit, progress_bar() as advance:
         result = fit(trail, progress=advance, **settings)
@@ -134,7 +133,7 @@ def plot(source: Path, figure: Path | None, export: Path | None, **values: Any) 
     result = dcv.load(source)
     binary = binary_of(values, result.trail.ephemeris) or result.binary
     figure, view = figure or source.with_suffix(".png"), _view(values, binary)
-    check_outputs(_export_paths(export, source.stem), figure, [source], page=True)
+    check_outputs(tables=_export_paths(export, source.stem), figure=figure, page=True)
     for path in (
         *_draw(result, source, figure, binary, view),
         *_export(result, export, source.stem),

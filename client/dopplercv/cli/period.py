@@ -9,7 +9,6 @@ import click
 import dopplercv as dcv
 from dopplercv.cli.console import progress_bar
 from dopplercv.cli.flags import (
-    check_outputs,
     flags_of,
     given,
     inputs_argument,
@@ -21,6 +20,7 @@ from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import print_rows
 from dopplercv.options.keywords import NOT_TIMED
 from dopplercv.preparing.options import Preparation
+from dopplercv.writing.output import check_outputs
 from dopplercv_core.settings import Settings
 
 _USED = ("sigma", "fwhm", "gamma")
@@ -45,11 +45,17 @@ def period(
     **values: Any,
 ) -> None:
     """Find the orbital period and its aliases, from the spectra and their times alone."""
-    check_outputs([], figure, sources)
-    options = given(Preparation, values) | {name: values[name] for name in _USED}
+    from dopplercv.tasks.period import checked_periods, read_timed
+
+    checked_periods(periods)
+    settings = {name: values[name] for name in _USED}
+    check_outputs(figure=figure)  # Reading can take long.
+    with progress_bar("files") as advance:
+        trail = read_timed(sources, Preparation(**given(Preparation, values)), advance)
+    check_outputs(figure=figure)
     with progress_bar("steps") as advance:
         found = dcv.period(
-            sources, periods, server=server, threads=threads, progress=advance, **options
+            trail, periods, server=server, threads=threads, progress=advance, **settings
         )
     if figure is not None:
         found.plot(figure)

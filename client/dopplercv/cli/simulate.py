@@ -7,7 +7,8 @@ import click
 
 import dopplercv as dcv
 from dopplercv.cli.console import say
-from dopplercv.cli.flags import PATH, check_outputs, flags_of, given
+from dopplercv.cli.flags import PATH, flags_of, given
+from dopplercv.writing.output import check_outputs
 from dopplercv_core.simulation.recipe import Recipe
 
 
@@ -35,7 +36,7 @@ def simulate(output: Path, layout: str, **values: Any) -> None:
     if layout == "table":
         from dopplercv.writing.textfiles import write_table
 
-        check_outputs([output], None, [])
+        check_outputs(tables=[output])
         write_table(dcv.simulate(**keywords), output)
     else:
         from dopplercv.writing.rawspectra import write_spectra

@@ -21,6 +21,7 @@ from dopplercv.reading.readers import FITS_START, Content, open_file
 from dopplercv.reading.table import Table
 from dopplercv.reading.text.decoding import read_bytes
 from dopplercv.writing.fitsblocks import FITS_BLOCK
+from dopplercv.writing.inputs import protect
 from dopplercv_core.errors import InputError, marked
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.trail import Trail
@@ -115,6 +116,7 @@ class Contents:
     def _open(self, path: Path, listed: bool = False) -> Content:
         """Return a file's trail, its spectra, or the list that it is."""
         self.files.append(path)
+        protect(path)  # Even one that is then left out, or cannot be read.
         self.report(Progress("reading", len(self.files) - 1, max(self._due, len(self.files))))
         if any(is_named(str(path), name) for name in self.options.exclude):
             return [_stand_in(path)]

@@ -91,7 +91,7 @@ def survey(
     targets = read_manifest(Path(manifest), defaults)
     width = thread_count(threads) if server is None else thread_count(in_flight, "in_flight")
     report = progress or (lambda _: None)
-    with closing(SurveyFolder(Path(output), Path(manifest))) as folder:
+    with closing(SurveyFolder(Path(output))) as folder:
         if server is None:
             ends = run_here(targets, folder, width)
         else:

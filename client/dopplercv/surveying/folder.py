@@ -13,7 +13,7 @@ from dopplercv.remote.requests import SURVEY_ID, request_prefix
 from dopplercv.result import load
 from dopplercv.surveying.outputs import Outputs, TargetSummary, view_of
 from dopplercv.writing.fitsblocks import FITS_BLOCK
-from dopplercv.writing.output import check_writable, make_folder, replacing
+from dopplercv.writing.output import check_writable, is_result, make_folder, replacing
 from dopplercv_core.errors import InputError
 from dopplercv_core.trail import POINT_ARRAYS, Trail
 
@@ -30,12 +30,10 @@ class SurveyFolder:
     without it, the target is fitted again.
     """
 
-    def __init__(self, path: Path, manifest: Path) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = make_folder(path)
         for name in REPORTS:
             check_writable(path / name)
-            if (path / name).resolve() == manifest.resolve():
-                raise InputError(f"the survey would write over its manifest, {manifest}")
         self._receipts, self._gallery = make_folder(path / ".survey"), make_folder(path / GALLERY)
         self._owner = FileLock(self._receipts / "lock", timeout=0)
         try:
@@ -85,18 +83,14 @@ class SurveyFolder:
         result, _, receipt = self._files(stem)
         return f" ({result.name} is from an earlier run)" if stem and receipt.exists() else ""
 
-    def claim(self, stem: str, inputs: list[Path]) -> None:
+    def claim(self, stem: str) -> None:
         """Refuse a target whose result would replace anything but an earlier result."""
         result = self._files(stem)[0]
-        check_writable(result)
+        check_writable(result, as_result=True)
         if result.is_symlink():
             raise InputError(f"{result} is a link, which could lead out of the folder")
-        if result.exists():
-            is_input = any(result.samefile(path) for path in inputs)
-            if is_input or (
-                result.stat().st_size and b"DCVFORM =" not in read_bytes(result, FITS_BLOCK)
-            ):
-                raise InputError(f"{result} is there already, and is not this survey's to replace")
+        if _is_filled(result) and not is_result(result):
+            raise InputError(f"{result} is there already, and is not this survey's to replace")
 
     def keep(self, outputs: Outputs) -> TargetSummary:
         """Write a target's files, the receipt last."""

@@ -14,6 +14,7 @@ from typing import Any
 from dopplercv.preparing.options import Preparation, binary_of
 from dopplercv.reading.formats.lists import locate
 from dopplercv.reading.text.decoding import decode, read_bytes
+from dopplercv.writing.inputs import protect
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError
 from dopplercv_core.methods import checked, lacking
@@ -79,6 +80,7 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
     """Return the targets, after checking the columns and the defaults."""
     require_known(defaults, OPTIONS)
     defaults = {key: OPTIONS[key].check(v) for key, v in defaults.items() if v is not None}
+    protect(path)
     content = read_bytes(path)
     text = decode(path, content)
     if _is_legacy(content):
@@ -95,6 +97,8 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
     for row, values in rows:
         cells = {key: text for key, text in zip(columns, values, strict=False) if key and text}
         name, fault = cells.get("name", ""), ""
+        if "input" in cells:  # Now, since its row may come late or fail.
+            protect(locate(path, cells["input"]))
         if len(cells) < sum(map(bool, values)):
             fault = "has a value under no heading; is a comma in a cell unquoted?"
         elif not name or "input" not in cells:

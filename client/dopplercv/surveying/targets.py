@@ -39,13 +39,12 @@ def begin(target: Target, folder: SurveyFolder) -> tuple[Order, Trail] | TargetS
     """Read a target, and return what to fit, or its summary if its files are up to date."""
     source = target.source()
     preparation, settings, binary = target.options()
-    contents = gather(source, preparation)
-    trail = to_trail(contents)[0]
+    trail = to_trail(gather(source, preparation))[0]
     trail.name = target.name
     job = _fingerprint(folder.digest(target.stem, trail), trail.name, trail.notes, settings)
     if summary := folder.finished(target.stem, _fingerprint(job, binary)):
         return summary
-    folder.claim(target.stem, contents.files)
+    folder.claim(target.stem)
     return Order(target, settings, binary, job), trail
 
 

@@ -17,7 +17,7 @@ from dopplercv.reading.sources import Contents
 from dopplercv.result import Result
 from dopplercv.tasks.execution import Reconstruct, reconstructor
 from dopplercv.trail import Trail
-from dopplercv.writing.output import PathLike, make_folder
+from dopplercv.writing.output import PathLike, check_outputs, make_folder
 from dopplercv_core import trail as plain
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.constants import NIGHT_GAP
@@ -150,10 +150,16 @@ def atlas(
     trails = _trails(source, Preparation(**reading), lines, report)
     if by is not None and len(trails) > 1:
         raise InputError(f"{named('by')} takes one {named('line')}, not {', '.join(trails)}")
+    whole = None
+    if by is not None:
+        whole = next(iter(trails.values()))()
+        trails = _subsets(whole, by, settings.get("phase_offset") or 0)
+    files = {label: folder / f"{label}.fits" for label in trails if folder}
+    check_outputs(results=files.values(), figure=folder and folder / "atlas.png")
     found = Atlas(by)
     with reconstructor(server, threads) as fit:
-        if by is not None:
-            trails, settings = _subsets(next(iter(trails.values()))(), by, settings, fit, report)
+        if whole is not None:
+            settings = _settings_of_subsets(whole, settings, fit, report)
         for label, make in trails.items():
             try:
                 found.results[label] = fit(
@@ -164,7 +170,7 @@ def atlas(
                     raise
                 found.failures[label] = error
             if folder and label in found:
-                found[label].write(folder / f"{label}.fits", binary=binary)
+                found[label].write(files[label], binary=binary)
     if not found:
         raise next(iter(found.failures.values()))
     if by == "night":
@@ -221,17 +227,11 @@ def _is_detected(contents: Contents, line: str) -> bool:
     return stands_out(profile, list(neighbours(members(line)[0][0]).values()))
 
 
-def _subsets(
-    trail: plain.Trail,
-    by: str,
-    settings: dict[str, Any],
-    fit: Reconstruct,
-    report: Callable[[Progress], object],
-) -> tuple[Makers, dict[str, Any]]:
-    """Return the subsets, and settings with all that the whole run decides."""
+def _subsets(trail: plain.Trail, by: str, phase_offset: float) -> Makers:
+    """Return, for each night or half orbit, a function that selects its spectra."""
     if by == "half-phase":
         starts = np.arange(_WINDOWS) / _WINDOWS
-        phases = trail.phases - (settings.get("phase_offset") or 0)
+        phases = trail.phases - phase_offset
         chosen = {f"phase-{s:.1f}-{s + 0.5:.1f}": (phases - s + 1e-9) % 1 < 0.5 for s in starts}
     elif trail.times is None:
         raise InputError(
@@ -241,11 +241,20 @@ def _subsets(
         times = np.sort(trail.times)
         night = np.searchsorted(times[1:][np.diff(times) > NIGHT_GAP], trail.times, side="right")
         chosen = {f"night-{number + 1}": night == number for number in range(night.max() + 1)}
+    return {label: partial(trail.select, spectra) for label, spectra in chosen.items()}
+
+
+def _settings_of_subsets(
+    trail: plain.Trail,
+    settings: dict[str, Any],
+    fit: Reconstruct,
+    report: Callable[[Progress], object],
+) -> dict[str, Any]:
+    """Return the settings, with all that a map of the whole run decides."""
     whole = fit(trail, progress=partial(_tell, report, "the whole run"), **settings).settings
     shared = {name: getattr(whole, name) for name in _SHARED_BY_SUBSETS}
     find = ["folds", *(["line"] if "line" in whole.find else [])]
-    makers: Makers = {label: partial(trail.select, spectra) for label, spectra in chosen.items()}
-    return makers, {**settings, **shared, "find": find}
+    return {**settings, **shared, "find": find}
 
 
 def _chance(found: Atlas) -> float | None:

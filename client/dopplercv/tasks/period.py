@@ -88,10 +88,7 @@ def period(
     >>> round(dcv.period(trail, (0.06, 0.2)).period.value, 3)
     0.1
     """
-    try:
-        shortest, longest = _PERIODS.check(periods)
-    except ValueError as error:
-        raise InputError(f"{named('periods')} must be {error}") from None
+    shortest, longest = checked_periods(periods)
     require_known(
         options, [one.name for one in Preparation.declared() if one.name not in NOT_TIMED]
     )
@@ -100,7 +97,9 @@ def period(
         progress or (lambda _: None),
     )
     trail = (
-        source if isinstance(source, Trail) else _read(source, Preparation.of(**options), report)
+        source
+        if isinstance(source, Trail)
+        else read_timed(source, Preparation.of(**options), report)
     )
     stated = given.fwhm / FWHM_PER_SIGMA if given.fwhm else given.sigma
     centre = None if gamma is None or isinstance(given.gamma, str) else given.gamma
@@ -115,7 +114,16 @@ def period(
     return PeriodSearch(**vars(found))
 
 
-def _read(source: Any, options: Preparation, report: Callable[[Progress], object]) -> Trail:
+def checked_periods(periods: Iterable[float]) -> tuple[float, float]:
+    """Return the shortest and the longest period, in days."""
+    try:
+        shortest, longest = _PERIODS.check(periods)
+    except ValueError as error:
+        raise InputError(f"{named('periods')} must be {error}") from None
+    return shortest, longest
+
+
+def read_timed(source: Any, options: Preparation, report: Callable[[Progress], object]) -> Trail:
     """Read with a period of one day, so that the phases are the times."""
     contents = gather(source, dataclasses.replace(options, t0=_SOME_DATE, period=1.0), report)
     if phased := [spectrum for spectrum in contents.spectra if spectrum.phase is not None]:
