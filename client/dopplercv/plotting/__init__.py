@@ -2,7 +2,15 @@
 
 from matplotlib.axes import Axes
 
+from dopplercv.messages.titles import printable
+
 KM_S = "km s$^{-1}$"
+
+
+def set_plain_title(ax: Axes, text: str, size: str | None = None) -> None:
+    """Head axes with a user's text, which Matplotlib must not read as mathematics or TeX."""
+    style = {"fontsize": size} if size else None
+    ax.set_title(printable(text), style, parse_math=False, usetex=False)
 
 
 def axes_or_current(ax: Axes | None) -> Axes:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from dopplercv.messages.titles import line_of, title_of
 from dopplercv.options.view import View
+from dopplercv.plotting import set_plain_title
 from dopplercv.plotting.colours import limits_of, stretch_of
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.maps import draw_map
@@ -48,9 +49,8 @@ def atlas_figure(
         for ax, kind in ((observed, "observed"), (model, "model")):
             draw_fitted_trail(ax, result, kind, view, colorbar=bar and subsets, **style)
             ax.set(xlim=(-reach, reach), title="", ylabel=f"Phase ({kind})", box_aspect=1)
-        observed.set(
-            title=label.replace("-", " ", 1) if subsets else line_of(result.trail), xlabel=""
-        )
+        set_plain_title(observed, label.replace("-", " ", 1) if subsets else line_of(result.trail))
+        observed.set_xlabel("")
         draw_map(bottom, result, binary, view=view, colorbar=bar and subsets)
         bottom.set_facecolor(observed.get_facecolor())  # Beyond a smaller map, as in a gap.
         for ax in stacks[place] if place % columns else ():

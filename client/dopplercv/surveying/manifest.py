@@ -1,7 +1,6 @@
 """The manifest of a survey: a CSV file with one row for each target."""
 
 import csv
-import hashlib
 import io
 import logging
 import re
@@ -15,6 +14,7 @@ from dopplercv.preparing.options import Preparation, binary_of
 from dopplercv.reading.formats.lists import locate
 from dopplercv.reading.text.decoding import decode, read_bytes
 from dopplercv.writing.inputs import protect
+from dopplercv.writing.stems import Stems
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError
 from dopplercv_core.methods import checked, lacking
@@ -27,7 +27,6 @@ OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in opt
 _COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")  # Not read.
 _RIVALS = ({"sigma", "fwhm"}, {"lam", "lambdas", "chi2"})
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Devices, on Windows.
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +92,7 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
     columns = _columns(path, headings)
     targets: list[Target] = []
     first_rows: dict[str, int] = {}
-    stems: set[str] = set()
+    stems = Stems()
     for row, values in rows:
         cells = {key: text for key, text in zip(columns, values, strict=False) if key and text}
         name, fault = cells.get("name", ""), ""
@@ -105,7 +104,7 @@ def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
             fault = "needs both a name and an input"
         elif first_rows.setdefault(name, row) != row:
             fault = f"repeats the name in row {first_rows[name]}"
-        stem = "" if fault else _unique_stem(name, stems)
+        stem = "" if fault else stems.add(name)
         fault = fault and f"{path.name}, row {row} {fault}"
         targets.append(Target(row, name, stem, cells, path, defaults, fault))
     if not targets:
@@ -168,20 +167,3 @@ def _parse(option: Option, text: str) -> Any:
             raise InputError(f"{option.flag} is {text!r}: is its comma a decimal mark? Use a point")
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     return option.parse(text)
-
-
-def _unique_stem(name: str, taken: set[str]) -> str:
-    """Return the name itself if it makes a safe file name, and otherwise mark it with its hash."""
-    stem = re.sub(r"[^\w +.()-]|^[.-]|[. ]$", "_", name).encode()[:120].decode(errors="ignore")
-    if _RESERVED.fullmatch(stem):
-        stem = f"_{stem}"
-    marked = stem != name
-    while marked or _folded(stem) in taken:
-        digest = hashlib.sha256(f"{name}/{stem}".encode(errors="replace")).hexdigest()
-        stem, marked = f"{stem}-{digest[:8]}", False
-    taken.add(_folded(stem))
-    return stem
-
-
-def _folded(stem: str) -> str:
-    return unicodedata.normalize("NFKC", stem).casefold()

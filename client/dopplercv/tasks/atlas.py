@@ -4,10 +4,12 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from dopplercv.messages.titles import printable
 from dopplercv.options.keywords import AtlasKeywords
 from dopplercv.preparing.assembly import assemble, lines_in_range
 from dopplercv.preparing.options import MissingOptionError, Preparation
@@ -18,6 +20,7 @@ from dopplercv.result import Result
 from dopplercv.tasks.execution import Reconstruct, reconstructor
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike, check_outputs, make_folder
+from dopplercv.writing.stems import Stems
 from dopplercv_core import trail as plain
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.constants import NIGHT_GAP
@@ -51,12 +54,15 @@ class Atlas(Mapping[str, Result]):
         For nights: the chance that noise alone makes their maps differ so much in shape.
     differ
         Whether that chance is under 1%.
+    files
+        The file of each result that was written, by its label.
     """
 
     by: str | None
     results: dict[str, Result] = field(default_factory=dict)
     failures: dict[str, Exception] = field(default_factory=dict)
     chance: float | None = None
+    files: dict[str, Path] = field(default_factory=dict)
 
     def __getitem__(self, label: str) -> Result:
         return self.results[label]
@@ -76,7 +82,8 @@ class Atlas(Mapping[str, Result]):
         for label, one in self.items():
             spectra = np.unique(one.trail.spectrum[one.used]).size
             rows.append(
-                f"{label:<18}{spectra:>8}{one.gamma:>9.1f}{one.lam:>11.3g}{one.map.sum():>11.3g}"
+                f"{printable(label):<18}{spectra:>8}"
+                f"{one.gamma:>9.1f}{one.lam:>11.3g}{one.map.sum():>11.3g}"
             )
         if self.chance is not None:
             verdict = "differ in shape by more than" if self.differ else "agree in shape within"
@@ -129,7 +136,7 @@ def atlas(
     Returns
     -------
     Mapping
-        A `Result` for each label. It also has `failures`, `differ`, `chance` and `plot`.
+        A `Result` for each label. It also has `failures`, `differ`, `chance`, `files` and `plot`.
 
     Examples
     --------
@@ -154,7 +161,8 @@ def atlas(
     if by is not None:
         whole = next(iter(trails.values()))()
         trails = _subsets(whole, by, settings.get("phase_offset") or 0)
-    files = {label: folder / f"{label}.fits" for label in trails if folder}
+    stems = Stems()
+    files = {label: folder / f"{stems.add(label)}.fits" for label in trails if folder}
     check_outputs(results=files.values(), figure=folder and folder / "atlas.png")
     found = Atlas(by)
     with reconstructor(server, threads) as fit:
@@ -171,6 +179,7 @@ def atlas(
                 found.failures[label] = error
             if folder and label in found:
                 found[label].write(files[label], binary=binary)
+                found.files[label] = files[label]
     if not found:
         raise next(iter(found.failures.values()))
     if by == "night":
@@ -197,15 +206,19 @@ def _trails(
     if not contents.spectra:
         return {"map": lambda: to_trail(contents)[0]}
     if wanted:
-        return {_label(line): partial(_trail_of, contents, line) for line in wanted}
+        return {_label(line, wanted): partial(_trail_of, contents, line) for line in wanted}
     detected = [line for line in lines_in_range(contents.spectra) if _is_detected(contents, line)]
     if not detected:
         raise InputError(f"no known line is detected in {name_of(contents)}; give {named('lines')}")
     return {line: partial(_trail_of, contents, line) for line in detected}
 
 
-def _label(line: str | float) -> str:
-    return line if isinstance(line, str) else f"{line:g}"
+def _label(line: str | float, lines: Iterable[str | float]) -> str:
+    """Return a line's name or wavelength, with all its digits if six do not tell it apart."""
+    if isinstance(line, str):
+        return line
+    alike = {other for other in lines if not isinstance(other, str) and f"{other:g}" == f"{line:g}"}
+    return f"{line:g}" if len(alike) == 1 else repr(line)
 
 
 def _assembled(contents: Contents, line: str | float) -> Any:
