@@ -2,8 +2,12 @@
 
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from dopplercv.writing.output import PathLike
 from dopplercv_core import trail
+from dopplercv_core.computing.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,11 +18,25 @@ class Trail(trail.Trail):
 
     __doc__ = trail.Trail.__doc__
 
+    # A search for the period may take a caller's own phases for days, but never those of a file.
+    _phases_as_read: Floats | None = None
+
     @classmethod
     def _of(cls, plain: trail.Trail) -> Self:
         wrapped = cls.__new__(cls)
         vars(wrapped).update(vars(plain))  # The arrays are read-only, so they can be shared.
         return wrapped
+
+    def select(self, spectra: ArrayLike | slice) -> Self:  # noqa: D102
+        selected = super().select(spectra)
+        selected._phases_as_read = self._phases_as_read
+        return selected
+
+    select.__doc__ = trail.Trail.select.__doc__
+
+    def _has_phases_as_read(self) -> bool:
+        read = self._phases_as_read
+        return read is not None and bool(np.isin(self.phases, read).all())
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the mean spectrum, the phase coverage and the trailed spectra.

@@ -8,7 +8,8 @@ import dopplercv as dcv
 def assert_same(found, wanted):
     """Assert that two results agree exactly, field by field."""
     if isinstance(wanted, dcv.Trail):
-        assert_same(vars(found), vars(wanted))
+        public = [{k: v for k, v in vars(t).items() if k[0] != "_"} for t in (found, wanted)]
+        assert_same(*public)
     elif isinstance(wanted, dict):
         assert found.keys() == wanted.keys()
         assert_same(tuple(found[key] for key in wanted), tuple(wanted.values()))

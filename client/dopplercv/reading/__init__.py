@@ -15,9 +15,9 @@ from dopplercv.preparing.options import SHARED, Preparation
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.versions import BY_PRODUCT, join_errors
 from dopplercv.reading.formats.objects import place_in_orbit
+from dopplercv.reading.joining import joined
 from dopplercv.reading.sources import Contents
 from dopplercv.trail import Trail
-from dopplercv_core import trail as plain
 from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.reporting.progress import Progress
@@ -73,7 +73,9 @@ def read(
     if isinstance(source, Iterator):
         source = list(source)
     if phases is None and times is None:
-        return to_trail(gather(source, preparation, progress))[0]
+        trail = to_trail(gather(source, preparation, progress))[0]
+        trail._phases_as_read = trail.phases
+        return trail
     count = np.size(times if phases is None else phases)
     try:
         contents = gather(source, preparation, progress)
@@ -103,14 +105,15 @@ def gather(
     options: Preparation,
     progress: Callable[[Progress], object] | None = None,
     tolerant: bool = False,
+    timed: bool = False,
 ) -> Contents:
-    """Read the inputs, and prepare nothing yet. If `tolerant`, a bad file does not stop that."""
-    contents = Contents(options, progress or (lambda _: None), tolerant)
+    """Read the inputs, and prepare nothing yet. `Contents` explains `tolerant` and `timed`."""
+    contents = Contents(options, progress or (lambda _: None), tolerant, timed=timed)
     source = list(source) if isinstance(source, Iterator) else source
     contents.add(source)
     if not contents.trails and {s.fault for s in contents.spectra} == {BY_PRODUCT}:
         # Then they must be what is wanted, as when the star was on the second fibre.
-        contents = Contents(options, contents.report, tolerant, by_products=True)
+        contents = Contents(options, contents.report, tolerant, by_products=True, timed=timed)
         contents.add(source)
     join_errors(contents.spectra)
     if contents.trails:  # Only files that were not read can stand beside velocity tables.
@@ -144,7 +147,7 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
     if contents.spectra:
         trail, profile = assemble(contents.spectra, options, name_of(contents))
         return Trail._of(trail), profile
-    trail = contents.trails[0] if len(contents.trails) == 1 else _joined(contents.trails)
+    trail = contents.trails[0] if len(contents.trails) == 1 else joined(contents.trails)
     if options.exclude:
         trail = without_excluded(trail, options.exclude)
     honoured: tuple[str, ...] = ("period", "exclude", "hdu", *SHARED)
@@ -163,28 +166,6 @@ def name_of(contents: Contents) -> str:
     names = Counter(spectrum.name for spectrum in contents.spectra if spectrum.name)
     return (
         names.most_common(1)[0][0] if names else next((p.name for p in contents.files), "the input")
-    )
-
-
-def _joined(trails: list[plain.Trail]) -> plain.Trail:
-    notes = [note for trail in trails for note in trail.notes]
-    columns: dict[str, Any] = {}
-    for name in ("velocity", "flux", "phase", "error", "exposure", "mask"):
-        parts = [getattr(trail, name) for trail in trails]
-        if all(part is not None for part in parts):
-            columns[name] = np.concatenate(parts)
-        elif any(part is not None for part in parts):
-            notes.append(Note(f"Some tables have no {name}, so none is used.", "columns"))
-    firsts = np.cumsum([0] + [trail.phases.size for trail in trails])
-    sigmas = {trail.sigma for trail in trails}
-    return Trail(
-        **columns,
-        spectrum=np.concatenate(
-            [t.spectrum + first for t, first in zip(trails, firsts, strict=False)]
-        ),
-        sigma=sigmas.pop() if len(sigmas) == 1 else None,
-        name=trails[0].name,
-        notes=dict.fromkeys(notes),
     )
 
 

@@ -15,6 +15,7 @@ from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading.choosing import Request, choose
 from dopplercv.reading.formats import lists, objects
+from dopplercv.reading.formats.timing import prefer_times
 from dopplercv.reading.formats.velocities import trail_from_table
 from dopplercv.reading.formats.wavelengths import family_in, found_in_table, is_in_wavelength
 from dopplercv.reading.readers import FITS_START, Content, open_file
@@ -44,6 +45,8 @@ class Contents:
         Whether the rows of an image are exposures, and not objects.
     by_products
         Whether files are read that their pipeline says are the sky or the like.
+    timed
+        Whether times are wanted, and not phases.
     layouts
         How many files there were of each kind.
     """
@@ -53,6 +56,7 @@ class Contents:
     tolerant: bool = False
     stacked: bool = False
     by_products: bool = False
+    timed: bool = False
     trails: list[Trail] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
@@ -136,10 +140,17 @@ class Contents:
 
     def _interpreted(self, content: Content, listed: bool = False) -> Content:
         """Return a table as the spectra or the trail that it holds. A list stays a table."""
-        if not isinstance(content, Table) or (not listed and lists.is_list(content)):
+        if not isinstance(content, Table):
             return content
-        if not listed and not is_in_wavelength(content, self.options):
-            return trail_from_table(content, self.options)
+        if not listed:
+            is_list = lists.is_list(content)
+            in_velocity = not is_list and not is_in_wavelength(content, self.options)
+            if self.timed:
+                prefer_times(content, 1 if is_list else 2 if in_velocity else None)
+            if is_list:
+                return content
+            if in_velocity:
+                return trail_from_table(content, self.options)
         found = found_in_table(content, family_in(content, self.options))
         return choose([one for one, _ in found], Request(content.path, self.options, self.stacked))
 

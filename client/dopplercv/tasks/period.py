@@ -11,7 +11,9 @@ from dopplercv.reading import gather, to_trail
 from dopplercv.result import Result
 from dopplercv.tasks.execution import reconstructor
 from dopplercv.tasks.reconstruct import thread_count
+from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
+from dopplercv_core import trail as plain
 from dopplercv_core.analysis.timing import search
 from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
@@ -19,7 +21,6 @@ from dopplercv_core.options.declaration import require_known
 from dopplercv_core.options.kinds import Numbers, Real
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
-from dopplercv_core.trail import Trail
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from dopplercv.remote.client import Client
 
 _PERIODS = Numbers("MIN MAX", (Real(above=0, unit="d"),) * 2, ascending=True)
-_SOME_DATE = 2_450_000.0
+_SOME_DATE = 2_500_000.0  # Above what any heading takes from its dates, so that all are restored.
 
 
 class PeriodSearch(search.PeriodSearch):
@@ -59,7 +60,8 @@ def period(
     Parameters
     ----------
     source : Trail, or what `read` takes
-        Spectra with times. Of a trail without `times`, the phases are taken to be times in days.
+        Spectra with times. Of a trail without `times`, the phases are taken to be times in days,
+        unless they were read from a file or a table as phases.
     periods : (min, max)
         The range to search, in days.
     sigma, fwhm : float, optional
@@ -96,11 +98,14 @@ def period(
         Settings(sigma=sigma, fwhm=fwhm, gamma=gamma or 0.0),
         progress or (lambda _: None),
     )
-    trail = (
-        source
-        if isinstance(source, Trail)
-        else read_timed(source, Preparation.of(**options), report)
-    )
+    trail = source
+    if not isinstance(trail, plain.Trail):
+        trail = read_timed(source, Preparation.of(**options), report)
+    elif trail.times is None and isinstance(trail, Trail) and trail._has_phases_as_read():
+        raise InputError(
+            f"{trail.name} was read with phases, but a period needs times: "
+            "set the trail's `times` to the day of each spectrum"
+        )
     stated = given.fwhm / FWHM_PER_SIGMA if given.fwhm else given.sigma
     centre = None if gamma is None or isinstance(given.gamma, str) else given.gamma
     cores = thread_count(threads)
@@ -124,10 +129,16 @@ def checked_periods(periods: Iterable[float]) -> tuple[float, float]:
 
 
 def read_timed(source: Any, options: Preparation, report: Callable[[Progress], object]) -> Trail:
-    """Read with a period of one day, so that the phases are the times."""
-    contents = gather(source, dataclasses.replace(options, t0=_SOME_DATE, period=1.0), report)
-    if phased := [spectrum for spectrum in contents.spectra if spectrum.phase is not None]:
-        raise InputError(f"{phased[0].source} has a phase, but a period needs times")
+    """Read spectra that have times. Their phases come from a stand-in for the ephemeris."""
+    options = dataclasses.replace(options, t0=_SOME_DATE, period=1.0)
+    contents = gather(source, options, report, timed=True)
+    phased = [trail.name for trail in contents.trails if trail.times is None]
+    phased += [spectrum.source for spectrum in contents.spectra if spectrum.phase is not None]
+    if phased:
+        raise InputError(
+            f"{phased[0]} has phases, but a period needs times: "
+            "give its table or list a column of days, headed time, HJD or the like"
+        )
     # Listed times of no stated kind need a t0 of their own sort.
     if listed := [s.listed_time[0] for s in contents.spectra if s.listed_time]:
         contents.options = dataclasses.replace(contents.options, t0=min(listed))

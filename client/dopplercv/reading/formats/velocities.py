@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,20 +22,30 @@ from dopplercv_core.trail import Trail
 
 _PLAIN_ROLES = ("velocity", "flux", "phase", "spectrum", "mask")
 _ERROR_ROLES = ("error", "variance", "ivar")
+_JULIAN_DATES = (2.4e6, 2.5e6)
 
 
 def trail_from_table(table: Table, options: Preparation) -> Trail:
     """Return the trail in a table of velocity, flux, phase and perhaps error and exposure."""
     timed, period = "time" in table.roles and "phase" not in table.roles, options.period
     columns = table.find(("velocity", "flux", "time" if timed else "phase"), ("error",))
+    if not timed and _holds_dates(table, columns["phase"]):
+        columns["time"] = columns["phase"]
+        if timed := options.t0 is not None:
+            del columns["phase"]
     values: dict[str, Any] = {r: table.numbers(columns[r]) for r in _PLAIN_ROLES if r in columns}
     for role, scale in (("velocity", units.VELOCITY), ("phase", units.PHASE)):
         if role in columns:
             unit = table.headings[columns[role]].unit
             values[role] = values[role] * units.factor(unit, scale, role, table.path)
+    times = None
     if timed:
-        values |= _from_times(table, columns["time"], options)
+        times = _days(table, columns["time"], options.t0)
+        values |= _from_times(table, times, options)
         columns["phase"] = columns["time"]
+    elif "time" in columns:
+        with suppress(InputError):  # Beside phases, it may be any remark, such as a date in words.
+            times = _days(table, columns["time"], None)
     missing = np.isnan(values["flux"])
     if missing.size == 1:
         raise InputError(f"{table.path}: the table has one row; is the file cut short?")
@@ -44,38 +55,55 @@ def trail_from_table(table: Table, options: Preparation) -> Trail:
     if (errors := read_errors(table, columns)) is not None:
         values["error"] = errors
         values["mask"] |= errors == np.inf
-    notes = list(_notes(table, columns, values, missing))
+    remarks = []
     if "exposure" in columns:
         values["exposure"], words = _exposures(table, columns["exposure"], period)
-        notes.append(Note(words, "exposure"))
+        remarks.append(Note(words, "exposure"))
     name = table.facts.get("object") or table.path.name
     try:
-        return Trail(**values, sigma=stated_sigma(table), name=name, notes=notes)
+        trail = Trail(**values, sigma=stated_sigma(table), name=name)
     except PointError as error:
         raise InputError(f"{table.place(error.index)}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
+    if times is not None and (each := _of_each_spectrum(times, trail)) is not None:
+        trail.times = each
+    else:
+        columns.pop("time", None)
+    trail.notes = (*_notes(table, columns, values, missing), *remarks)
+    return trail
 
 
-def _from_times(table: Table, column: int, options: Preparation) -> dict[str, Any]:
-    """Return the phases of a column of times, which are taken to be of the same kind as t0."""
+def _holds_dates(table: Table, column: int) -> bool:
+    """Whether a column that is not headed as phases holds Julian dates."""
+    if table.headings[column].role:
+        return False
+    values = table.numbers(column)
+    return bool(np.all((values > _JULIAN_DATES[0]) & (values < _JULIAN_DATES[1])))
+
+
+def _days(table: Table, column: int, t0: float | None) -> Floats:
+    """Return a column of times, with what its heading took from them unless `t0` lacks it too."""
+    heading = table.headings[column]
+    days = table.numbers(column) * units.factor(heading.unit, units.TIME, "time", table.path)
+    return days + (heading.offset if t0 is None or t0 > heading.offset else 0)
+
+
+def _from_times(table: Table, times: Floats, options: Preparation) -> dict[str, Any]:
+    """Return the phases of some times, which are taken to be of the same kind as t0."""
     if options.t0 is None or options.period is None:
         raise InputError(
             f"{table.path} has times, not phases: give {named('t0')} and {named('period')}"
         )
-    heading, ephemeris = (
-        table.headings[column],
-        Ephemeris(options.period, options.t0, options.quadratic),
-    )
-    times = table.numbers(column) * units.factor(heading.unit, units.TIME, "time", table.path)
-    times += heading.offset if options.t0 > heading.offset else 0
-    each = times[np.sort(np.unique(times, return_index=True)[1])]
-    known = np.isfinite(times).all() and "spectrum" not in table.roles
-    return {
-        "phase": ephemeris.cycles(times - options.t0),
-        "ephemeris": ephemeris,
-        "times": each if known else None,
-    }
+    ephemeris = Ephemeris(options.period, options.t0, options.quadratic)
+    return {"phase": ephemeris.cycles(times - options.t0), "ephemeris": ephemeris}
+
+
+def _of_each_spectrum(times: Floats, trail: Trail) -> Floats | None:
+    """Return the time of each spectrum, if its points all have the same."""
+    each = np.empty(trail.phases.size)
+    each[trail.spectrum] = times
+    return each if np.isfinite(each).all() and np.array_equal(each[trail.spectrum], times) else None
 
 
 def _exposures(table: Table, column: int, period: float | None) -> tuple[Floats | None, str]:
@@ -100,7 +128,7 @@ def _notes(
         first = table.place(int(np.argmax(missing))).rpartition(", ")[2]
         points = counted(missing.sum(), "point")
         yield Note(f"Masked {points} whose flux is empty or NaN, the first in {first}.", "mask")
-    taken = [columns[role] for role in (*_PLAIN_ROLES, "exposure") if role in columns]
+    taken = [columns[role] for role in (*_PLAIN_ROLES, "exposure", "time") if role in columns]
     if "error" in values:
         role = next(role for role in _ERROR_ROLES if role in columns)
         taken.append(columns[role])
@@ -112,7 +140,12 @@ def _notes(
     ]:
         yield Note(f"Ignored the column(s) {', '.join(ignored)}.", "columns")
     low, high = values["phase"].min(), values["phase"].max()
-    if high - low > 3 and "times" not in values and not table.headings[columns["phase"]].unit:
+    if "ephemeris" in values:
+        return
+    if columns.get("time") == columns["phase"]:
+        words = "The phases look like Julian dates. If they are, give t0 and the period."
+        yield Note(words, "phases")
+    elif high - low > 3 and not table.headings[columns["phase"]].unit:
         yield Note(
             f"Phases run from {low:g} to {high:g}, and are taken as cycles, not as angles.",
             "phases",

@@ -101,6 +101,8 @@ def find_period(
     times = trail.phases if trail.times is None else trail.times
     series = series_of(trail, times, sigma or trail.sigma)
     notes = [note for note in trail.notes if note.kind not in ("phases", "options")]
+    if trail.times is None:
+        notes.append(Note("The trail has no times, so its phases are taken as days.", "phases"))
     if series.dropped:
         words = f"Left out {counted(series.dropped, 'spectrum', 'spectra')} as faint or noisy."
         notes.append(Note(words, "skipped"))
