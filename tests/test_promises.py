@@ -20,7 +20,7 @@ from dopplercv_core.pipeline.schedule import make_plan, schedule
 from dopplercv_protos.convert import parse, settings_from_message, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.coordinator.store.jobs import Store
-from support import interface
+from support import calls, interface, returns
 from support.results import assert_same
 from support.service import Coordinator
 
@@ -36,6 +36,34 @@ def unpack(name, folder):
 @pytest.mark.parametrize("release", sorted(DATA.glob("interface-*.json")), ids=lambda p: p.stem)
 def test_every_released_name_flag_and_rpc_is_still_there(release):
     assert set(json.loads(release.read_text())) - set(interface.describe()) == set()
+
+
+@pytest.mark.parametrize("name", calls.CALLS)
+def test_a_released_call_returns_what_it_did(name):
+    records = {path.stem: json.loads(path.read_text()) for path in DATA.glob("returns-*.json")}
+    recorded = {release: record[name] for release, record in records.items() if name in record}
+    assert recorded
+    today = calls.returned(name)
+    for release, wanted in recorded.items():
+        assert list(returns.differences(today, wanted, f"{release}/{name}")) == []
+
+
+@pytest.mark.parametrize(
+    ("place", "found", "wanted"),
+    [
+        ("reconstruct/map", np.array([1.0, 2.05]), np.array([1.0, 2.0])),
+        ("reconstruct/map", np.array([1.0, np.nan]), np.array([1.0, 2.0])),
+        ("reconstruct/lam", np.nan, 1.0),
+        ("read_table/flux", np.array([1.0, 2.001]), np.array([1.0, 2.0])),
+        ("auto/map", np.ones((3, 2)), np.ones((2, 3))),
+        ("auto/gamma", None, 1.0),
+        ("reconstruct/held_out", [1.0, 0.1], (1.0, 0.1)),
+        ("map_command/json", {"lam": 1.0}, {"lambda": 1.0}),
+        ("survey/rows", ["done"], ["done", "failed"]),
+    ],
+)
+def test_a_changed_return_is_noticed(place, found, wanted):
+    assert list(returns.differences(calls.plain(found), calls.plain(wanted), f"returns-2/{place}"))
 
 
 def test_a_result_of_format_1_opens_whole(tmp_path):
