@@ -164,13 +164,13 @@ class Result(Reconstruction):
         "cos", "sin", "amplitude", "phase", "stddev" or "significance". `style` is any keyword of
         `plot` that concerns a map, or of Matplotlib's `imshow`.
         """
-        from dopplercv.plotting import axes_or_current
+        from dopplercv.plotting import axes_or_current, set_plain_title
         from dopplercv.plotting.maps import draw_map
 
         view = {name: style.pop(name) for name in _MAP_VIEW if name in style}
         ax = draw_map(axes_or_current(ax), self, binary, kind, View(**view), colorbar, **style)
         if "title" in view:
-            ax.set_title(view["title"], fontsize="medium")
+            set_plain_title(ax, view["title"], "medium")
         # With square axes a layout needs several passes to find room for the bars.
         if colorbar and (engine := (figure := ax.figure.canvas.figure).get_layout_engine()):
             for _ in range(_LAYOUT_PASSES):
@@ -215,7 +215,9 @@ def load(path: PathLike) -> Result:
     """Read a result file, of this or any earlier version."""
     from dopplercv.writing.loading import read_result
 
-    return Result.of(read_result(path))
+    result = Result.of(read_result(path))
+    result.trail._phases_as_read = result.trail.phases  # They are cycles, and never days.
+    return result
 
 
 def _numbers(name: str, kind: Numbers, values: Iterable[float]) -> Any:

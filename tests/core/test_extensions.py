@@ -38,11 +38,11 @@ def test_a_sum_of_exposures_lines_and_maps_agrees_with_the_dense_sum():
     components = components_of(model, dcv.simulate())
     response = Response(velocity, spectrum, exposures, MapGrid(13, 1000), 150, components)
     dense = 0
-    for phases, share in zip(exposures.phases[:, spectrum], exposures.weights, strict=True):
+    for phases, weight in zip(exposures.phases[:, spectrum], exposures.weights, strict=True):
         gains = np.array([1 + 0 * phases, np.cos(2 * np.pi * phases), np.sin(2 * np.pi * phases)])
         for offset, strength in ((0.0, 1.0), (500.0, 0.4)):
             one = dense_response((velocity - offset) / (1 + offset / C), phases, 13, 1000, 150)
-            dense = dense + share * strength * np.hstack(gains[:, :, None] * one)
+            dense = dense + weight * strength * np.hstack(gains[:, :, None] * one)
     images, flux, weights = rng.normal(size=3 * 169), rng.normal(size=400), rng.random(400)
     assert distance(response.forward(images), dense @ images) < 1e-3
     found = np.zeros(images.size, np.float32)

@@ -101,6 +101,12 @@ def test_a_few_spectra_have_a_spot(spectra):
     assert f"only {spectra} spectra" in found.notes[-1]
 
 
+def test_a_title_of_a_map_stays_text(result):
+    ax = result.plot_map(title="$a_$")
+    ax.figure.canvas.draw()
+    assert ax.get_title() == "$a_$"
+
+
 def test_a_comparison_of_noise_says_that_it_is_flat(tmp_path):
     results = dcv.compare(noise_alone(), auto=True, size=16, folds=3)
     assert "left flat" in repr(results)

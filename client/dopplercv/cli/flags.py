@@ -1,12 +1,11 @@
 """Command-line flags, made from the declarations of options."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from dopplercv.writing import output
 from dopplercv_core.errors import InputError
 from dopplercv_core.options.declaration import Option, Options
 from dopplercv_core.options.kinds import (
@@ -83,11 +82,6 @@ def given_settings(values: dict[str, Any]) -> dict[str, Any]:
     keywords = given(Settings, values)
     checked(Settings.of(**keywords))
     return keywords
-
-
-def check_outputs(files: Iterable[Path | None], figure: Path | None, _: object) -> None:
-    """Check the table of ``measure``."""
-    output.check_outputs(tables=filter(None, files), figure=figure)
 
 
 def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:

@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 import dopplercv as dcv
-from dopplercv.cli.flags import FILE, PATH, check_outputs
+from dopplercv.cli.flags import FILE, PATH
+from dopplercv.writing.output import check_outputs
 
 
 @click.command()
@@ -35,7 +36,7 @@ def measure(
     output: Path | None,
 ) -> None:
     """Measure K1 and the spots of a map, with 95% intervals."""
-    check_outputs([output], None, [source])
+    check_outputs(tables=[output] if output else [])
     result = dcv.load(source)
     found = result.measure(spots or None, annulus=annulus)
     if output is not None:

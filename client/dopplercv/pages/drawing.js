@@ -21,10 +21,10 @@ class Axes {
   get height() { return this.canvas.clientHeight - MARGIN.top - MARGIN.bottom; }
 
   toPixels([x, y]) {
-    const share = (value, [low, high]) => (value - low) / (high - low);
+    const fraction = (value, [low, high]) => (value - low) / (high - low);
     return [
-      MARGIN.left + this.width * share(x, this.xRange),
-      MARGIN.top + this.height * (1 - share(y, this.yRange)),
+      MARGIN.left + this.width * fraction(x, this.xRange),
+      MARGIN.top + this.height * (1 - fraction(y, this.yRange)),
     ];
   }
 
@@ -32,7 +32,7 @@ class Axes {
   fromEvent(event) {
     const across = (event.offsetX - MARGIN.left) / this.width;
     const up = 1 - (event.offsetY - MARGIN.top) / this.height;
-    const value = (share, [low, high]) => low + share * (high - low);
+    const value = (fraction, [low, high]) => low + fraction * (high - low);
     if (Math.min(across, up) < 0 || Math.max(across, up) > 1) return null;
     return [value(across, this.xRange), value(up, this.yRange)];
   }
@@ -96,7 +96,7 @@ function picture(rows, columns, colour) {
   return canvas;
 }
 
-function shade(palette, share) {
-  if (Number.isNaN(share)) return [184, 184, 184];
-  return palette[Math.max(0, Math.min(255, Math.floor(256 * share)))];
+function shade(palette, fraction) {
+  if (Number.isNaN(fraction)) return [184, 184, 184];
+  return palette[Math.max(0, Math.min(255, Math.floor(256 * fraction)))];
 }

@@ -19,9 +19,9 @@ function unpacked({unit, base64}) {
   return Float64Array.from(new Int16Array(bytes.buffer), n => (n === -32768 ? NaN : n * unit));
 }
 
-function quantile(values, share) {
+function quantile(values, fraction) {
   const sorted = values.filter(Number.isFinite).sort();
-  return sorted[Math.round(share * (sorted.length - 1))];
+  return sorted[Math.round(fraction * (sorted.length - 1))];
 }
 
 function sWave([vx, vy], phase) {
@@ -78,8 +78,8 @@ class Explorer {
     const deepest = quantile(this.image, 0);
     const low = Number((-deepest > this.peak / 4 ? deepest : 0).toPrecision(3));
     const high = Number((top * this.peak).toPrecision(3)) || (low ? 0 : 1);
-    const reach = Math.max(high, -low);
-    const scaled = value => STRETCHES[stretch](value / reach);
+    const largest = Math.max(high, -low);
+    const scaled = value => STRETCHES[stretch](value / largest);
     this.mapPicture = picture(size, size, (row, column) => {
       const value = this.image[row * size + column];
       if (value >= 0 || low === 0) return shade(COLOURS.inferno, scaled(value) / scaled(high) || 0);

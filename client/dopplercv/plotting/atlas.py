@@ -33,14 +33,14 @@ def atlas_figure(
     first, columns = next(iter(results.values())), min(len(results), _MOST_COLUMNS)
     bands = -(-len(results) // columns)
     # One broad line should not shrink the maps of all the others.
-    reach = statistics.median(one.grid.edge for one in results.values())
+    edge = statistics.median(one.grid.edge for one in results.values())
     title = title_of(first.trail) if subsets else first.trail.name
     figure = new_figure((1.4 + 2.9 * columns, 8.2 * bands), title, path)
     grid = figure.subplots(3 * bands, columns, squeeze=False)
-    view, style = View(zoom=reach), {}
+    view, style = View(zoom=edge), {}
     if subsets:
         maps = np.array([one.map for one in results.values()])
-        view = View(zoom=reach, limits=limits_of(maps, view), stretch=stretch_of(maps, view))
+        view = View(zoom=edge, limits=limits_of(maps, view), stretch=stretch_of(maps, view))
         style = flux_style(np.concatenate([one.trail.flux[one.used] for one in results.values()]))
     stacks = [stack for band in np.split(grid, bands) for stack in band.T]
     for place, (label, result) in enumerate(results.items()):
@@ -48,7 +48,7 @@ def atlas_figure(
         bar = not subsets or place % columns == columns - 1 or place == len(results) - 1
         for ax, kind in ((observed, "observed"), (model, "model")):
             draw_fitted_trail(ax, result, kind, view, colorbar=bar and subsets, **style)
-            ax.set(xlim=(-reach, reach), title="", ylabel=f"Phase ({kind})", box_aspect=1)
+            ax.set(xlim=(-edge, edge), title="", ylabel=f"Phase ({kind})", box_aspect=1)
         set_plain_title(observed, label.replace("-", " ", 1) if subsets else line_of(result.trail))
         observed.set_xlabel("")
         draw_map(bottom, result, binary, view=view, colorbar=bar and subsets)

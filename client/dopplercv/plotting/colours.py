@@ -77,8 +77,8 @@ def add_bar(ax: Axes, image: ScalarMappable, label: str = "") -> None:
         room = _ROOM * ax.xaxis.label.get_fontsize() / 72 * figure.dpi / ax.figure.bbox.width  # type: ignore[operator]
         ax.set_position((box.x0, box.y0, max(box.width - room, box.width / 2), box.height))
         ax.set_in_layout(True)
-    reach = float(np.abs(image.get_clim()).max()) or 1
-    power = math.floor(math.log10(reach))
+    largest = float(np.abs(image.get_clim()).max()) or 1
+    power = math.floor(math.log10(largest))
     power = 0 if -2 < power < 3 else power
     if power:
         label = f"{label} ($10^{{{power}}}$)" if label else f"× $10^{{{power}}}$"

@@ -30,10 +30,10 @@ def periodogram_figure(search: PeriodSearch, path: PathLike | None) -> Figure:
                     np.interp(places, search.frequencies, search.power) + lift * search.power.max()
                 )
                 ax.plot(places, heights, marker, color=colour, label=label)
-        ax.set(xlabel="Frequency (cycles a day)", ylabel="Share of the variance")
+        ax.set(xlabel="Frequency (cycles a day)", ylabel="Fraction of the variance")
         ax.margins(x=0)
-    reach = min(_NEARBY * np.diff(search.frequencies[:2])[0], np.ptp(search.frequencies) / 6)
-    near.set_xlim(best - reach, best + reach)
+    half_width = min(_NEARBY * np.diff(search.frequencies[:2])[0], np.ptp(search.frequencies) / 6)
+    near.set_xlim(best - half_width, best + half_width)
     if marks:
         whole.legend(fontsize="small")
     return finish(figure, path)

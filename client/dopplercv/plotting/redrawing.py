@@ -25,13 +25,13 @@ def inside_out(image: Floats, grid: MapGrid) -> Floats:
 def in_position(image: Floats, grid: MapGrid, binary: Binary) -> tuple[Floats, float]:
     """Return light for each area of a Keplerian disc, and how far from the primary that reaches."""
     q, unit = scales(binary)
-    reach = lagrange_point(q)
-    x, y = MapGrid(_SIZE - 1, reach).velocities
+    l1 = lagrange_point(q)
+    x, y = MapGrid(_SIZE - 1, l1).velocities
     radius = np.hypot(x, y)
     speed = unit / np.sqrt((1 + q) * radius)
     velocity = np.array([-y, x]) * speed / radius - np.reshape([0, unit * q / (1 + q)], (2, 1, 1))
     light = _at(image, grid, velocity) * speed**2 / (2 * radius**2) / grid.pixel**2
-    return np.where((radius < reach) & (speed < grid.vmax), light, np.nan), reach
+    return np.where((radius < l1) & (speed < grid.vmax), light, np.nan), l1
 
 
 def _at(image: Floats, grid: MapGrid, velocity: Floats) -> Floats:

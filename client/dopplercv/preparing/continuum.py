@@ -8,7 +8,7 @@ from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
 
 _SPIKE = 6.0  # In standard deviations.
-_WILD = 10.0  # Times the height of the line: so far out, even a run of pixels is a spike.
+_GROSS = 10.0  # Times the height of the line: so far out, even a run of pixels is a spike.
 
 
 def scatter(values: Floats) -> float:
@@ -37,11 +37,11 @@ def find_spikes(flux: Floats) -> Bools:
     if values.size > 15:
         wide = running_median(values, 15)
         noise = scatter(values[4:] - 2 * values[2:-2] + values[:-4]) / np.sqrt(6)
-        wild = np.abs(values - wide) > _WILD * max(np.ptp(wide), _SPIKE * noise)
-        narrow = running_median(values := np.where(wild, wide, values), 5)
+        gross = np.abs(values - wide) > _GROSS * max(np.ptp(wide), _SPIKE * noise)
+        narrow = running_median(values := np.where(gross, wide, values), 5)
         # The top of a narrow line also stands above its running median, but that in turn is high.
         sharp = np.abs(values - narrow) > np.maximum(_SPIKE * noise, 2 * np.abs(narrow - wide))
-        spikes[good] = sharp | wild
+        spikes[good] = sharp | gross
     return spikes
 
 

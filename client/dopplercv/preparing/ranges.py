@@ -129,10 +129,12 @@ def _valley(
     return nearest + 0.65 * (other - nearest) if level else None
 
 
-def _bright(velocity: Floats, excess: Floats, noise: float, errors: float, share: float) -> Bools:
-    """Return where a line stands above some errors and a share of its peak, if it stands out."""
+def _bright(
+    velocity: Floats, excess: Floats, noise: float, errors: float, fraction: float
+) -> Bools:
+    """Return where a line stands above some errors and a fraction of its peak, if it stands out."""
     peak = excess[np.abs(velocity) <= _CORE].max(initial=0)
-    return np.asarray((peak > 5 * noise) & (excess >= max(errors * noise, share * peak)))
+    return np.asarray((peak > 5 * noise) & (excess >= max(errors * noise, fraction * peak)))
 
 
 def _extent(velocity: Floats, bright: Bools) -> Span | None:

@@ -62,9 +62,9 @@ def _nearest(trail: Trail, values: Floats, edges: Floats) -> Floats:
     for strip, points in zip(image, points_by_spectrum(trail), strict=True):
         velocity = trail.velocity[points]
         steps = np.diff(velocity)
-        reach = 0.75 * np.sort(steps)[steps.size // 2] if steps.size else edges[1] - edges[0]
+        furthest = 0.75 * np.sort(steps)[steps.size // 2] if steps.size else edges[1] - edges[0]
         nearest = np.searchsorted(velocity[:-1] + steps / 2, centres)
         strip[:] = np.where(
-            np.abs(velocity[nearest] - centres) <= reach, values[points[nearest]], np.nan
+            np.abs(velocity[nearest] - centres) <= furthest, values[points[nearest]], np.nan
         )
     return image

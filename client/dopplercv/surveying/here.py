@@ -25,8 +25,8 @@ def run_here(
         if isinstance(begun := begin(target, folder), TargetSummary):
             return begun
         order, trail = begun
-        share = max(threads // len(targets), 1)
-        result = Result.of(run_job(prepare(trail, order.settings), share, stop=stop))
+        threads_each = max(threads // len(targets), 1)
+        result = Result.of(run_job(prepare(trail, order.settings), threads_each, stop=stop))
         return folder.keep(order.outputs(result))
 
     waiting = iter(targets)

@@ -17,13 +17,13 @@ from dopplercv.preparing.ranges import stands_out
 from dopplercv.reading import gather, name_of, to_trail
 from dopplercv.reading.sources import Contents
 from dopplercv.result import Result
-from dopplercv.tasks.execution import Reconstruct, reconstructor
+from dopplercv.tasks.execution import reconstructor
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike, check_outputs, make_folder
 from dopplercv.writing.stems import Stems
 from dopplercv_core import trail as plain
+from dopplercv_core.analysis import subsets
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.constants import NIGHT_GAP
 from dopplercv_core.errors import InputError, ServiceError, named
 from dopplercv_core.methods import checked
 from dopplercv_core.options.declaration import document, require_known
@@ -37,9 +37,7 @@ if TYPE_CHECKING:
 
     from dopplercv.remote.client import Client
 
-_WINDOWS = 10
 _UNLIKELY = 0.01
-_SHARED_BY_SUBSETS = ("size", "vmax", "gamma", "mask_phase", "signed", "smear")
 
 
 @dataclass(eq=False)
@@ -111,7 +109,7 @@ def atlas(
 ) -> Atlas:
     """Read once, and map each line, each night, or ten sliding half orbits.
 
-    A map that fails does not stop the others. Subsets share the grid and γ of the whole run.
+    A map that fails does not stop the others. Subsets share the model of the whole run.
 
     Parameters
     ----------
@@ -149,7 +147,7 @@ def atlas(
     names = [[one.name for one in kind.declared()] for kind in (Preparation, Settings)]
     require_known(given, names[0] + names[1])
     reading, settings = ({name: given[name] for name in part if name in given} for part in names)
-    checked(Settings.of(**settings))
+    request = checked(Settings.of(**settings))
     if by not in (None, "night", "half-phase"):
         raise InputError(f"{named('by')} must be night or half-phase, not {by!r}")
     report = progress or (lambda _: None)
@@ -160,14 +158,20 @@ def atlas(
     whole = None
     if by is not None:
         whole = next(iter(trails.values()))()
-        trails = _subsets(whole, by, settings.get("phase_offset") or 0)
+        chosen = (
+            subsets.nights(whole)
+            if by == "night"
+            else subsets.half_orbits(whole, request.phase_offset)
+        )
+        trails = {label: partial(whole.select, spectra) for label, spectra in chosen.items()}
     stems = Stems()
     files = {label: folder / f"{stems.add(label)}.fits" for label in trails if folder}
     check_outputs(results=files.values(), figure=folder and folder / "atlas.png")
     found = Atlas(by)
     with reconstructor(server, threads) as fit:
         if whole is not None:
-            settings = _settings_of_subsets(whole, settings, fit, report)
+            first = fit(whole, progress=partial(_tell, report, "the whole run"), **settings)
+            settings |= subsets.subset_keywords(first, request)
         for label, make in trails.items():
             try:
                 found.results[label] = fit(
@@ -183,7 +187,7 @@ def atlas(
     if not found:
         raise next(iter(found.failures.values()))
     if by == "night":
-        found.chance = _chance(found)
+        found.chance = subsets.chance_that_they_differ(found.values())
     if folder:
         found.plot(folder / "atlas.png", binary=binary)
     return found
@@ -238,46 +242,6 @@ def _is_detected(contents: Contents, line: str) -> bool:
     except InputError:  # As when it lies at the end of the spectra.
         return False
     return stands_out(profile, list(neighbours(members(line)[0][0]).values()))
-
-
-def _subsets(trail: plain.Trail, by: str, phase_offset: float) -> Makers:
-    """Return, for each night or half orbit, a function that selects its spectra."""
-    if by == "half-phase":
-        starts = np.arange(_WINDOWS) / _WINDOWS
-        phases = trail.phases - phase_offset
-        chosen = {f"phase-{s:.1f}-{s + 0.5:.1f}": (phases - s + 1e-9) % 1 < 0.5 for s in starts}
-    elif trail.times is None:
-        raise InputError(
-            f"{named('by')} night needs the times of the spectra, and these have phases"
-        )
-    else:
-        times = np.sort(trail.times)
-        night = np.searchsorted(times[1:][np.diff(times) > NIGHT_GAP], trail.times, side="right")
-        chosen = {f"night-{number + 1}": night == number for number in range(night.max() + 1)}
-    return {label: partial(trail.select, spectra) for label, spectra in chosen.items()}
-
-
-def _settings_of_subsets(
-    trail: plain.Trail,
-    settings: dict[str, Any],
-    fit: Reconstruct,
-    report: Callable[[Progress], object],
-) -> dict[str, Any]:
-    """Return the settings, with all that a map of the whole run decides."""
-    whole = fit(trail, progress=partial(_tell, report, "the whole run"), **settings).settings
-    shared = {name: getattr(whole, name) for name in _SHARED_BY_SUBSETS}
-    find = ["folds", *(["line"] if "line" in whole.find else [])]
-    return {**settings, **shared, "find": find}
-
-
-def _chance(found: Atlas) -> float | None:
-    from dopplercv_core.analysis.measuring.correction import FEWEST_SPECTRA
-    from dopplercv_core.analysis.measuring.differences import chance_of_difference
-
-    enough = [
-        r for r in found.values() if np.unique(r.trail.spectrum[r.used]).size >= FEWEST_SPECTRA
-    ]
-    return chance_of_difference(enough) if len(enough) > 1 else None
 
 
 def _tell(report: Callable[[Progress], object], label: str, step: Progress) -> None:

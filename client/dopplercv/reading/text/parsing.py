@@ -139,8 +139,8 @@ def _survey_cells(table: TextTable) -> None:
     # Margins of empty cells are no columns, and nor are the gaps between tabs that only align.
     first, last = min(used), max(used)
     table.columns = sorted(used) if table.delimiter == "\t" else list(range(first, last + 1))
-    for index, (cells_in_row, reach) in widths.items():
-        if cells_in_row <= last or reach > last + 1:
+    for index, (cells_in_row, filled_cells) in widths.items():
+        if cells_in_row <= last or filled_cells > last + 1:
             cause = f"{cells_in_row} value(s), where other rows have {width}"
             if index == len(table.rows) - 1 and cells_in_row < width:
                 cause += "; is the file cut short?"

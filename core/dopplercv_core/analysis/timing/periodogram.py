@@ -20,12 +20,12 @@ _SIGNIFICANT = 5.0  # In standard deviations of the highest peak of shuffled dat
 
 
 class Periodogram:
-    """The share of the variance that a frequency and its first harmonic hold together.
+    """The fraction of the variance that a frequency and its first harmonic hold together.
 
     Attributes
     ----------
     frequencies, power
-        In cycles a day, and that share.
+        In cycles a day, and that fraction.
     """
 
     def __init__(self, series: Series, shortest: float, longest: float) -> None:

@@ -51,7 +51,7 @@ class PeriodSearch:
     aliases
         The other periods that were tried, the best first.
     frequencies, power
-        The periodogram: cycles a day, and the share of the profile's variance at each.
+        The periodogram: cycles a day, and the fraction of the profile's variance at each.
     """
 
     name: str

@@ -50,13 +50,13 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     """Return a trail's series. Scaling to equal flux removes flickering and changes of the sky."""
     used = ~trail.mask
     velocity, spectrum = trail.velocity[used], trail.spectrum[used]
-    wild = 2 * np.percentile(np.abs(trail.flux[used]), 99)
-    flux = np.clip(trail.flux[used], -wild, wild)
+    limit = 2 * np.percentile(np.abs(trail.flux[used]), 99)
+    flux = np.clip(trail.flux[used], -limit, limit)
     step = float(np.median(np.abs(np.diff(velocity))))
     speed = extent(velocity, np.zeros(flux.size), flux, np.ones(flux.size), sigma or step)
-    reach = min(1.25 * (speed or np.inf), float(np.abs(velocity).max()))
-    bins = int(np.clip(2 * reach / max(sigma or 0, 1.01 * step), 4, _MOST_BINS))
-    column = np.floor((velocity / reach + 1) / 2 * bins).astype(int)
+    half_span = min(1.25 * (speed or np.inf), float(np.abs(velocity).max()))
+    bins = int(np.clip(2 * half_span / max(sigma or 0, 1.01 * step), 4, _MOST_BINS))
+    column = np.floor((velocity / half_span + 1) / 2 * bins).astype(int)
     inside = (column >= 0) & (column < bins)
     cells, shape = (spectrum * bins + column)[inside], (times.size, bins)
     counts, sums = (
@@ -79,10 +79,10 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     # A narrow S-wave stands out in each bin that it crosses, so the widest spread is the limit.
     rows = np.clip(rows, middle - spread.max(), middle + spread.max())
     order = np.flatnonzero(quiet)[np.argsort(times[kept][quiet])]
-    width = 2 * reach / bins
+    width = 2 * half_span / bins
     return Series(
         times=times[kept][order],
-        velocity=np.linspace(width / 2 - reach, reach - width / 2, bins),
+        velocity=np.linspace(width / 2 - half_span, half_span - width / 2, bins),
         flux=rows[order],
         noise=np.hypot(noise[order], typical),
         sigma=float(np.hypot(sigma or width, width / np.sqrt(12))),
