@@ -72,6 +72,9 @@ class Trail:
     ----------
     phases
         The phase of each spectrum.
+    truth
+        If `simulate` drew a binary at random: its `q`, `k1`, `k2`, `kem`, `inclination`, `shadow`
+        and `fractions` of light, and its true ``map(axis)``.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class Trail:
     ephemeris: Ephemeris | None
     name: str
     notes: tuple[Note, ...]
+    truth: Any = None
 
     def __init__(
         self,

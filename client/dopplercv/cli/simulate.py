@@ -31,20 +31,22 @@ from dopplercv_core.simulation.recipe import Recipe
 )
 @flags_of(Recipe)
 def simulate(output: Path, layout: str, **values: Any) -> None:
-    """Write simulated spectra of an artificial map."""
+    """Write simulated spectra of an artificial map, or of a binary that is drawn at random."""
     keywords = given(Recipe, values)
+    if layout == "table":
+        check_outputs(tables=[output])
+    trail = dcv.simulate(**keywords)
+    if trail.truth is not None:
+        say(f"The true binary has {trail.truth}.")
     if layout == "table":
         from dopplercv.writing.textfiles import write_table
 
-        check_outputs(tables=[output])
-        write_table(dcv.simulate(**keywords), output)
+        write_table(trail, output)
     else:
         from dopplercv.writing.rawspectra import write_spectra
 
         recipe = Recipe(**keywords)
-        words = write_spectra(
-            dcv.simulate(**keywords), output, recipe.noise, recipe.seed, layout == "fits"
-        )
+        words = write_spectra(trail, output, recipe.noise, recipe.seed, layout == "fits")
         if recipe.gamma:
             words += f" --gamma {recipe.gamma:g}"
         say(f"To map them: dopplercv map {words} -o map.fits")

@@ -9,20 +9,21 @@ from dopplercv_core.simulation.recipe import Recipe
 
 
 def simulate(scene: str = "disc-spot", **recipe: Unpack[SimulateKeywords]) -> Trail:
-    """Observe an artificial map.
+    """Observe an artificial map or binary.
 
     Parameters
     ----------
     scene : str, default 'disc-spot'
         The true map. 'disc-spot', 'disc', 'spots' and 'spiral' have sharp edges. 'smooth-disc',
         'quiet-disc', 'dwarf-nova', 'spiral-disc', 'nova-like', 'am-cvn', 'algol', 'polar' and
-        'curtain' are smooth.
+        'curtain' are smooth. 'lit-dwarf-nova', 'lit-outburst', 'lit-xrb' and 'lit-polar' are
+        binaries that `seed` draws at random, made of gas that turns and is eclipsed.
     **recipe
 
     Returns
     -------
     Trail
-        The spectra. It states its `sigma`.
+        The spectra. It states its `sigma`, and for a random binary has its `truth`.
 
     Examples
     --------

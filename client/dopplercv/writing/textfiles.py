@@ -20,6 +20,8 @@ def write_table(trail: Trail, path: PathLike) -> None:
     with replacing(path) as file:
         _comment(file, f"object = {trail.name}")
         _comment(file, f"sigma = {trail.sigma} km/s")
+        if trail.truth is not None:
+            _comment(file, f"The true binary has {trail.truth}.")
         _comment(file, "velocity flux phase")
         np.savetxt(file, np.column_stack([trail.velocity, trail.flux, trail.phase]), _NUMBER)
 

@@ -12,12 +12,19 @@ _POINTS = 181
 
 
 def trajectory(binary: Binary, azimuth: float, colatitude: float, leaving: float) -> Floats:
-    """Return its velocities on a map, in km/s. The angles are in degrees.
+    """Return its velocities on a map, in km/s. The angles are in degrees."""
+    q, unit = scales(binary)
+    return unit * field_line(q, azimuth, colatitude, leaving)[1][:2]
+
+
+def field_line(
+    q: float, azimuth: float, colatitude: float, leaving: float
+) -> tuple[Floats, Floats]:
+    """Return its positions and velocities, each ``[x, y or z; point]``, in the units of `roche`.
 
     The gas keeps the part of its speed that is along the field, and goes to the nearer pole. On a
     field line r ∝ sin²θ, with θ the angle from that pole.
     """
-    q, unit = scales(binary)
     path = stream(q, 2000)
     angles = np.degrees(np.arctan2(path[1], path[0]))
     if not 0 < leaving <= angles.max():
@@ -42,4 +49,6 @@ def trajectory(binary: Binary, azimuth: float, colatitude: float, leaving: float
     height = potential(q, *position)
     start = inward[:2, 0] @ [vx, vy]
     speed = np.sqrt(np.maximum(start**2 + 2 * (height[0] - height), 0))
-    return np.asarray(unit * (speed * inward[:2] + corotation(q, position[:2])))
+    velocity = speed * inward
+    velocity[:2] += corotation(q, position[:2])
+    return position, velocity

@@ -1,4 +1,4 @@
-"""Roche geometry in the orbital plane, for a mass ratio q = M2/M1.
+"""Roche geometry, for a mass ratio q = M2/M1.
 
 The primary is at the origin and the donor at (1, 0). The orbit turns anticlockwise at unit angular
 velocity, so velocities are in units of K1 + K2 and lie on a Doppler map's axes.
@@ -11,8 +11,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 
+_DONOR = np.array([[1.0], [0.0], [0.0]])
 _INNERMOST = 0.2  # Of the distance to L1, where the drawn stream ends unless it has turned.
 
 
@@ -40,6 +41,36 @@ def lobe(q: float, points: int = 181) -> Floats:
     radii = np.full(points, to_l1)
     radii[1:-1] = [brentq(height, to_l1 / 10, to_l1, (angle,)) for angle in angles[1:-1]]
     return np.array([1 - radii * np.cos(angles), radii * np.sin(angles)])
+
+
+def lobe_surface(q: float, points: int) -> tuple[Floats, Floats]:
+    """Return points that cover the donor's Roche lobe, and each one's outward normal × its area.
+
+    Both are ``[x, y or z; point]``.
+    """
+    to_l1 = 1 - lagrange_point(q)
+    # A Fibonacci lattice spreads directions evenly.
+    x, turn = 1 - (2 * np.arange(points) + 1) / points, np.pi * (3 - np.sqrt(5)) * np.arange(points)
+    outward = np.array([x, np.sqrt(1 - x**2) * np.cos(turn), np.sqrt(1 - x**2) * np.sin(turn)])
+    radius = np.full(points, to_l1 / 2)
+    for step in to_l1 / 2.0 ** np.arange(2, 24):
+        radius += np.where(is_in_lobe(q, _DONOR + radius * outward), step, -step)
+    position, nudges = _DONOR + radius * outward, 1e-6 * np.eye(3)[:, :, np.newaxis]
+    uphill = np.array([potential(q, *position + d) - potential(q, *position - d) for d in nudges])
+    return position, uphill / np.sum(uphill * outward, axis=0) * radius**2 * 4 * np.pi / points
+
+
+def is_in_lobe(q: float, position: Floats) -> Bools:
+    """Return which points, ``[x, y or z; point]``, lie within the donor."""
+    l1 = lagrange_point(q)
+    is_near = np.linalg.norm(position - _DONOR, axis=0) < 1 - l1
+    return np.asarray(is_near & (potential(q, *position) < potential(q, l1, 0.0)))
+
+
+def is_eclipsed(q: float, position: Floats, earth: Floats) -> Bools:
+    """Return which points the donor hides from a direction, by where each ray passes nearest it."""
+    distance = earth @ (_DONOR - position)
+    return (distance > 0) & is_in_lobe(q, position + np.outer(earth, distance))
 
 
 def stream(q: float, points: int = 400) -> Floats:

@@ -1,4 +1,4 @@
-"""Simulated observations of the artificial maps."""
+"""Simulated observations of artificial maps and binaries."""
 
 import functools
 
@@ -8,7 +8,7 @@ from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.response import Response
 from dopplercv_core.simulation.recipe import Recipe
-from dopplercv_core.simulation.scenes import render
+from dopplercv_core.simulation.scenes import SCENES, render
 from dopplercv_core.trail import Trail
 
 _SPAN = 2000.0  # km/s
@@ -46,14 +46,23 @@ def simulate(recipe: Recipe) -> Trail:
     if recipe.spacing == "uneven":
         places += np.random.default_rng([recipe.seed, 2]).uniform(-_JITTER, _JITTER, places.size)
     phases = places / recipe.spectra % 1
-    flux = observe(recipe.scene, velocity, phases, recipe.sigma)
+    binary = None
+    if recipe.scene in SCENES:
+        flux = observe(recipe.scene, velocity, phases, recipe.sigma)
+    else:
+        from dopplercv_core.simulation.binaries import draw_binary  # It imports SciPy.
+
+        binary = draw_binary(recipe.scene, recipe.seed)
+        flux = binary.observe(velocity, phases, recipe.sigma)
     if recipe.night == "rough":
         flux = roughen(flux, velocity, recipe.noise, rng, flux.max())
     else:
         flux += rng.normal(0, recipe.noise * flux.max(), flux.shape)
-    return Trail(
+    trail = Trail(
         velocity + recipe.gamma, flux, phases, sigma=recipe.sigma, name=f"simulated {recipe.scene}"
     )
+    trail.truth = binary
+    return trail
 
 
 def roughen(

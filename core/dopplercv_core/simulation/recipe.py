@@ -20,6 +20,7 @@ _SCENES = (
         "polar",
         "curtain",
     ),
+    *("lit-dwarf-nova", "lit-outburst", "lit-xrb", "lit-polar"),
 )
 
 
@@ -31,7 +32,7 @@ class Recipe(Options):
         "disc-spot",
         Choice(_SCENES),
         "",
-        "The true map.",
+        "The true map; or for those that start with lit, a kind of binary to draw at random.",
     )
     spectra: int = option(24, Integer(2, MAX_SPECTRA), "", "Spectra, spread over one orbit.")
     points: int = option(81, Integer(3, MAX_POINTS), "", "Points in each, over ±2000 km/s.")
