@@ -116,7 +116,7 @@ def test_the_stored_units_of_an_unfinished_job_are_recognised(tmp_path):
         trail = trail_from_message(parse(tomography_pb2.Trail, store.trail(job.id)))
         finished, _ = store.units(job.id)
     settings = settings_from_message(parse(tomography_pb2.Settings, job.settings))
-    plan = make_plan(prepare(trail, settings))
+    plan = make_plan(prepare(trail, settings), finished)
     # NumPy's powers differ in the last digit between processors. The job was run with these.
     lambdas = tuple(10**power for power in np.linspace(-3, -1, 100)[::-1].tolist())
     np.testing.assert_allclose(plan.lambdas, lambdas, rtol=1e-14)

@@ -45,8 +45,9 @@ _FINDS = {
     "size": ("size",),
     "smear": ("smear",),
     "folds": ("folds",),
+    "modulation": ("modulation", "modulation_strength", "companion", "companion_velocity", "vz"),
 }
-SWITCHED_BY_AUTO = ("calibrate", "smear", "signed")  # So their flags have opposites.
+SWITCHED_BY_AUTO = ("calibrate", "smear", "signed", "modulation")  # So their flags have opposites.
 
 _LEAST_RESAMPLES = 4
 _STRENGTH = Real(above=0, below=1e3)
@@ -183,7 +184,13 @@ class Settings(Options):
         "that is not given.",
     )
     modulation: bool = option(
-        False, Flag(), "MODULATE", "Also fit maps that vary as the cosine and sine of the phase."
+        False, Flag(), "MODULATE", "Let the light of each pixel vary around the orbit."
+    )
+    modulation_strength: float | None = option(
+        None,
+        Real(above=0, below=1e3),
+        "MODSTREN",
+        "How freely the adaptive method's light may vary. By default the held-out error decides.",
     )
     smear: bool = option(False, Flag(), "SMEAR", "Integrate the model over each exposure.")
     exposure: float | None = option(
@@ -281,6 +288,8 @@ class Settings(Options):
         kinds += ["companion"] if self.companion or self.companion_velocity else []
         if len(kinds) > 1:
             raise InputError(f"{named(kinds[0])} does not combine with {named(kinds[1])}")
+        if self.modulation_strength and not (self.modulation or self.vz):
+            raise InputError(f"{named('modulation_strength')} belongs to {named('modulation')}")
         if self.vz is not None and (self.vz[0] >= self.vz[1] or self.vz[2] % 1):
             raise InputError(
                 f"{named('vz')} must be a least and a greater velocity, and a whole number"
@@ -298,6 +307,10 @@ class Settings(Options):
         if cls(auto=keywords.get("auto", False)).auto:
             find = [word for word, names in _FINDS.items() if given.keys().isdisjoint(names)]
             defaults = {**_AUTO, "find": find, "calibrate": "chi2" not in given}
+        if "modulation" in cls(find=keywords.get("find") or ()).find:
+            defaults |= {"method": "adaptive"}
+        if "modulation_strength" in given:
+            defaults |= {"method": "adaptive", "modulation": "vz" not in given}
         if "vz" in given:
             defaults |= {"method": "adaptive", "gamma": 0.0}
         return super().of(**{**keywords, **defaults, **given})

@@ -50,7 +50,8 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
 
     With the latter, a newer client works with an older server until it asks for something new.
     """
-    complete = complete or settings.auto or bool(settings.vz)  # These change the defaults.
+    # These change the defaults.
+    complete = complete or settings.auto or bool(settings.vz) or "modulation" in settings.find
     fields: dict[str, Any] = {}
     for declared in Settings.declared():
         value = getattr(settings, declared.name)

@@ -8,7 +8,10 @@ from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.settings import Settings
 
 _FIRST, _OTHER = "Start with these", "Running and output"
-_EXTRA_MODELS = "modulation smear exposure blend blend_velocity companion companion_velocity vz"
+_EXTRA_MODELS = (
+    "modulation modulation_strength smear exposure "
+    "blend blend_velocity companion companion_velocity vz"
+)
 
 # A flag goes in the first group that has its name.
 _GROUPS = {

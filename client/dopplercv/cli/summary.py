@@ -111,7 +111,10 @@ def _found_rows(result: "Result") -> Iterator[tuple[str, str]]:
     for name, found in result.findings.items():
         if found.error is not None:
             amount = f"{found.value:.1f} ± {found.error:.1f} {found.unit}".strip()
-            yield flag_of(name).capitalize(), f"{amount}, from the data"
+            yield (
+                flag_of(name).capitalize(),
+                f"{amount}, from the data: {found.reason}".removesuffix(": "),
+            )
         else:
             label = "Assumed" if found.origin == "fallback" else "Chose"
             yield label, f"{as_flags(name, found.value)}: {found.reason}"
@@ -159,15 +162,11 @@ def _calibration_rows(result: "Result") -> Iterator[tuple[str, str]]:
 
 
 def _extension_rows(result: "Result") -> Iterator[tuple[str, str]]:
-    from dopplercv_core.selection.candidates import gain_of, is_supported
+    from dopplercv_core.results.diagnostics import verdicts
 
     if len({candidate.mix for candidate in result.candidates}) > 1:
         yield "Penalty", f"--mix {result.mix:g}, which predicts held-out data best"
-    for feature, words in (("modulation", "modulation"), ("cube", "motion out of the plane")):
-        if gain := gain_of(result.candidates, feature):
-            verdict = "support" if is_supported(*gain) else "do not support"
-            change = f"{-gain[0]:+.2g} ± {gain[1]:.2g}"
-            yield "Model", f"the data {verdict} {words}: it changes E by {change}"
+    yield from (("Model", words) for _, words, _ in verdicts(result))
     if result.significance is not None:
         row, column = divmod(int(result.significance.argmax()), result.axis.size)
         vx, vy = result.axis[[column, row]]

@@ -46,6 +46,7 @@ class ReconstructKeywords(TypedDict, total=False):
     calibrate: bool | None
     find: str | Values | None
     modulation: bool | None
+    modulation_strength: float | None
     smear: bool | None
     exposure: float | None
     blend: Values | None
@@ -86,6 +87,7 @@ class CompareKeywords(TypedDict, total=False):
     calibrate: bool | None
     find: str | Values | None
     modulation: bool | None
+    modulation_strength: float | None
     smear: bool | None
     exposure: float | None
     blend: Values | None
@@ -169,6 +171,7 @@ class AtlasKeywords(TypedDict, total=False):
     calibrate: bool | None
     find: str | Values | None
     modulation: bool | None
+    modulation_strength: float | None
     smear: bool | None
     exposure: float | None
     blend: Values | None
@@ -267,6 +270,7 @@ class SurveyKeywords(TypedDict, total=False):
     calibrate: bool | None
     find: str | Values | None
     modulation: bool | None
+    modulation_strength: float | None
     smear: bool | None
     exposure: float | None
     blend: Values | None

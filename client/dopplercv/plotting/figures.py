@@ -103,7 +103,11 @@ def _usual_panels(result: Reconstruction, view: View) -> tuple[str, ...]:
     if view.width == "one-column":
         return ("map",)
     curves = {"cv": result.cv, "gains": result.calibration}
-    return "map", *(kind for kind, has in curves.items() if has), *further_maps(result), *TRAILS
+    maps = further_maps(result)
+    if result.settings.modulation and result.settings.modulation_strength:
+        harmonics = {one.name for one in maps_of(result) if one.gain}
+        maps = ["amplitude", "phase", *(kind for kind in maps if kind not in harmonics)]
+    return "map", *(kind for kind, has in curves.items() if has), *maps, *TRAILS
 
 
 def _each(result: Reconstruction, kind: str) -> list[str]:

@@ -15,11 +15,12 @@ from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Component
+from dopplercv_core.results import modulation
 from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 
 _FLUX = f"Flux × {KM_S} per pixel"
 _CONTOURS = {3: "dashed", 5: "solid"}  # In standard deviations.
-_LEAST_AMPLITUDE = 0.2  # Of the greatest. Below it the phase is noise.
+_OUTLINES = (0.1, 0.4)  # Of the map's peak: the contours that place a panel of phases.
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,12 @@ def panel_of(result: Reconstruction, kind: str, binary: Binary | None, view: Vie
     for component, image in maps.items():
         if component.name == kind and image is not result.map:
             return _component_panel(component, maps, view)
-    if kind in ("amplitude", "phase"):
-        return _modulation(result.components["cos"], result.components["sin"])[kind]
+    if kind == "amplitude":
+        return Panel(modulation.amplitude(result), "Amplitude of the modulation")
+    if kind == "phase":
+        cyclic = {"cmap": "twilight", "norm": Normalize(0, 1)}
+        title = "Phase of maximum, where the data fix it"
+        return Panel(modulation.phase_of_maximum(result), title, cyclic, "Cycles")
     if kind == "stddev" and result.stddev is not None:
         return Panel(result.stddev, "Standard deviation")
     if kind == "significance" and result.significance is not None:
@@ -103,6 +108,12 @@ def draw_map(
         ax.set_title(panel.title, fontsize="medium")
     if colorbar:
         add_bar(ax, image, panel.unit)
+    if kind == "phase":
+        ax.set_facecolor("0.62")  # No phase has this colour.
+        light = np.abs(result.map) / np.abs(result.map).max()
+        ax.contour(
+            result.axis, result.axis, light, _OUTLINES, colors="0.45", linewidths=0.5, zorder=-1
+        )
     if is_mean and result.significance is not None:
         _contours(ax, result.axis, result.significance)
     if binary is None and (view.radii or view.dipole):
@@ -142,17 +153,6 @@ def _component_panel(component: Component, maps: dict[Component, Floats], view: 
         cube = np.array(list(maps.values()))
         style = light_style(cube, View(cmap=view.cmap, stretch=view.stretch))
     return Panel(maps[component], title, style)
-
-
-def _modulation(cos: Floats, sin: Floats) -> dict[str, Panel]:
-    amplitude = np.hypot(cos, sin)
-    phase = np.arctan2(sin, cos) / (2 * np.pi) % 1
-    phase = np.where(amplitude > _LEAST_AMPLITUDE * amplitude.max(), phase, np.nan)
-    cyclic = {"cmap": "twilight", "norm": Normalize(0, 1)}
-    return {
-        "amplitude": Panel(amplitude, "Amplitude of the modulation"),
-        "phase": Panel(phase, "Phase of its maximum", cyclic, "Cycles"),
-    }
 
 
 def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:

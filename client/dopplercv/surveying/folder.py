@@ -64,12 +64,16 @@ class SurveyFolder:
                 return stored.digest if _is_alike(stored, trail) else digest
         return digest
 
-    def finished(self, stem: str, fingerprint: str) -> TargetSummary | None:
-        """Return a target's summary, if its files are whole and were made from this fingerprint."""
+    def finished(self, stem: str, fingerprint: str, former: str) -> TargetSummary | None:
+        """Return a target's summary, if its files are whole and were made from this fingerprint.
+
+        Receipts that name no version are from 0.1.0, and have the `former` one.
+        """
         result, picture, receipt = self._files(stem)
         with suppress(OSError, ValueError, KeyError, TypeError):
             kept = json.loads(receipt.read_text())
-            if kept["made"] == [fingerprint, result.stat().st_size] and _is_filled(picture):
+            wanted = fingerprint if "version" in kept else former
+            if kept["made"] == [wanted, result.stat().st_size] and _is_filled(picture):
                 if not _is_filled(picture.with_suffix(".js")):  # The first galleries had none.
                     _write(picture.with_suffix(".js"), view_of(load(result), None, result.name))
                 warnings = tuple(kept["summary"]["warnings"])

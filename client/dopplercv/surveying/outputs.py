@@ -8,6 +8,7 @@ from dopplercv.pages.explorer import content
 from dopplercv.result import Result
 from dopplercv.surveying.thumbnail import thumbnail
 from dopplercv.writing.fitsfile import result_units
+from dopplercv_core import __version__
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.results.ranking import is_doubtful
 
@@ -56,7 +57,9 @@ def outputs_of(stem: str, fingerprint: str, result: Result, binary: Binary | Non
     )
     units = result_units(dataclasses.replace(result, binary=binary) if binary else result)
     made = [fingerprint, sum(map(len, units))]
-    receipt = json.dumps({"made": made, "summary": dataclasses.asdict(summary)})
+    receipt = json.dumps(
+        {"made": made, "version": __version__, "summary": dataclasses.asdict(summary)}
+    )
     picture, view = thumbnail(result, binary), view_of(result, binary, summary.file)
     return Outputs(stem, summary, units, picture.encode(), view, receipt.encode())
 

@@ -1,5 +1,6 @@
 """One target of a survey, from its row to its files."""
 
+import dataclasses
 import hashlib
 import logging
 from collections.abc import Callable
@@ -41,8 +42,12 @@ def begin(target: Target, folder: SurveyFolder) -> tuple[Order, Trail] | TargetS
     preparation, settings, binary = target.options()
     trail = to_trail(gather(source, preparation))[0]
     trail.name = target.name
-    job = _fingerprint(folder.digest(target.stem, trail), trail.name, trail.notes, settings)
-    if summary := folder.finished(target.stem, _fingerprint(job, binary)):
+    data = folder.digest(target.stem, trail), trail.name, trail.notes
+    job = _fingerprint(*data, settings)
+    # Under version 0.1.0, the same request did not look for modulation.
+    find = [word for word in settings.find if word != "modulation" or not settings.auto]
+    former = _fingerprint(*data, dataclasses.replace(settings, find=tuple(find)))
+    if summary := folder.finished(target.stem, *(_fingerprint(j, binary) for j in (job, former))):
         return summary
     folder.claim(target.stem)
     return Order(target, settings, binary, job), trail

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -17,17 +18,18 @@ from dopplercv.preparing.ranges import stands_out
 from dopplercv.reading import gather, name_of, to_trail
 from dopplercv.reading.sources import Contents
 from dopplercv.result import Result
-from dopplercv.tasks.execution import reconstructor
+from dopplercv.tasks.execution import Reconstruct, reconstructor
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike, check_outputs, make_folder
 from dopplercv.writing.stems import Stems
 from dopplercv_core import trail as plain
-from dopplercv_core.analysis import subsets
+from dopplercv_core.analysis import common_gamma, subsets
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import InputError, ServiceError, named
 from dopplercv_core.methods import checked
 from dopplercv_core.options.declaration import document, require_known
 from dopplercv_core.options.kinds import Several
+from dopplercv_core.reporting.findings import Finding
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 from dopplercv_core.spectra.lines import Line, members, neighbours
@@ -109,7 +111,8 @@ def atlas(
 ) -> Atlas:
     """Read once, and map each line, each night, or ten sliding half orbits.
 
-    A map that fails does not stop the others. Subsets share the model of the whole run.
+    A map that fails does not stop the others. Subsets share the model of the whole run. Where γ
+    is left to the data, lines share it unless they clearly differ.
 
     Parameters
     ----------
@@ -171,16 +174,17 @@ def atlas(
     with reconstructor(server, threads) as fit:
         if whole is not None:
             first = fit(whole, progress=partial(_tell, report, "the whole run"), **settings)
-            settings |= subsets.subset_keywords(first, request)
+            settings |= subsets.subset_keywords(first, request, whole_orbits=by == "night")
+        gammas = {}
+        if by is None and len(trails) > 1 and request.gamma == "auto":
+            gammas = common_gamma.common_gammas(_own_gammas(trails, request, fit, report))
         for label, make in trails.items():
-            try:
-                found.results[label] = fit(
-                    make(), progress=partial(_tell, report, label), **settings
-                )
-            except (InputError, ServiceError) as error:
-                if isinstance(error, ServiceError) and error.is_general:
-                    raise
-                found.failures[label] = error
+            own = settings | {"gamma": gammas[label].value} if label in gammas else settings
+            with _keeping_failure(found.failures, label):
+                result = fit(make(), progress=partial(_tell, report, label), **own)
+                if label in gammas:
+                    result = Result.of(common_gamma.with_found_gamma(result, gammas[label]))
+                found.results[label] = result
             if folder and label in found:
                 found[label].write(files[label], binary=binary)
                 found.files[label] = files[label]
@@ -242,6 +246,29 @@ def _is_detected(contents: Contents, line: str) -> bool:
     except InputError:  # As when it lies at the end of the spectra.
         return False
     return stands_out(profile, list(neighbours(members(line)[0][0]).values()))
+
+
+def _own_gammas(
+    trails: Makers, request: Settings, fit: Reconstruct, report: Callable[[Progress], object]
+) -> dict[str, Finding]:
+    """Return each line's own γ. A line that fails here fails again when it is mapped."""
+    gammas, keywords = {}, common_gamma.gamma_keywords(request)
+    for label, make in trails.items():
+        with _keeping_failure({}, label):
+            result = fit(make(), progress=partial(_tell, report, label), **keywords)
+            gammas[label] = result.findings["gamma"]
+    return gammas
+
+
+@contextmanager
+def _keeping_failure(failures: dict[str, Exception], label: str) -> Iterator[None]:
+    """Keep an error that concerns one map alone, and go on."""
+    try:
+        yield
+    except (InputError, ServiceError) as error:
+        if isinstance(error, ServiceError) and error.is_general:
+            raise
+        failures[label] = error
 
 
 def _tell(report: Callable[[Progress], object], label: str, step: Progress) -> None:

@@ -32,12 +32,18 @@ def nights(trail: Trail) -> dict[str, Bools]:
     return {f"night-{number + 1}": night == number for number in range(night.max() + 1)}
 
 
-def subset_keywords(whole: Reconstruction, request: Settings) -> dict[str, Any]:
-    """Return the keywords that fit a subset under the model of the `whole` run."""
+def subset_keywords(whole: Reconstruction, request: Settings, whole_orbits: bool) -> dict[str, Any]:
+    """Return the keywords that fit a subset under the model of the `whole` run.
+
+    Half orbits are there to show how the light changes, so they get no modulation unasked.
+    """
+    model = model_of(whole)
+    if not whole_orbits and "modulation" in model.findings:
+        model = model.as_map(None)
     # The result has σ as it was widened. Left as it was asked for, each subset warns of that too.
     resolution = {"sigma": request.sigma, "fwhm": request.fwhm}
     find = ["folds", *(["line"] if "line" in request.find else [])]
-    return model_of(whole).keywords() | resolution | {"find": find}
+    return model.keywords() | resolution | {"find": find}
 
 
 def chance_that_they_differ(results: Iterable[Reconstruction]) -> float | None:

@@ -51,10 +51,14 @@ class Component:
 
 MEAN = Component("mean", "Mean map")
 
-# Steeghs (2003, MNRAS 344, 448).
-_MODULATION = (
-    Component("cos", "Cosine map", gain=lambda phase: np.cos(2 * np.pi * (phase % 1)), signed=True),
-    Component("sin", "Sine map", gain=lambda phase: np.sin(2 * np.pi * (phase % 1)), signed=True),
+# The first two are those of Steeghs (2003, MNRAS 344, 448).
+_HARMONICS = (
+    Component("cos", "Cosine map", gain=lambda phase: np.cos(_angle(phase)), signed=True),
+    Component("sin", "Sine map", gain=lambda phase: np.sin(_angle(phase)), signed=True),
+    Component(
+        "cos2", "Second cosine map", gain=lambda phase: np.cos(2 * _angle(phase)), signed=True
+    ),
+    Component("sin2", "Second sine map", gain=lambda phase: np.sin(2 * _angle(phase)), signed=True),
 )
 
 
@@ -100,7 +104,11 @@ def slices(vz: tuple[float, ...]) -> list[float]:
 
 def _modulation(model: Model, trail: Trail) -> Iterator[Component]:
     if model.modulation:
-        yield from _MODULATION
+        yield from _HARMONICS if model.modulation_strength else _HARMONICS[:2]
+
+
+def _angle(phase: Floats) -> Floats:
+    return 2 * np.pi * (phase % 1)
 
 
 def _companions(model: Model, trail: Trail) -> Iterator[Component]:

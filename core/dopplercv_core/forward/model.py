@@ -11,6 +11,8 @@ from dopplercv_core.settings import Settings, as_flags
 
 MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
 
+USUAL_STRENGTH = 1.0  # Of modulation, until the data have chosen one.
+
 Pairs = tuple[tuple[float, float], ...]
 
 
@@ -38,6 +40,7 @@ class Model:
     positive: bool
     signed: bool
     modulation: bool
+    modulation_strength: float | None
     smear: bool
     exposure: float | None
     blend: Pairs
@@ -66,6 +69,17 @@ class Model:
     def widened_sigma(self) -> float:
         """The σ of the response: the instrument's, unless that is too narrow for the pixels."""
         return max(self.sigma, MIN_SIGMA * self.grid.pixel)
+
+    @property
+    def has_companions(self) -> bool:
+        """Whether other lines have maps of their own. Those cannot be modulated."""
+        return bool(self.companion or self.companion_velocity)
+
+    def as_map(self, strength: float | None) -> Self:
+        """Return the model of a map in the plane: steady, or with bounded modulation."""
+        return dataclasses.replace(
+            self, modulation=bool(strength), modulation_strength=strength, vz=None
+        )
 
     def found(self, name: str, value: Any, reason: str, error: float | None = None) -> Self:
         """Return the model with a setting that the data decide, and the evidence in words."""

@@ -111,8 +111,6 @@ class Projector:
         The length of an array of profiles.
     slot
         For each cell in order of velocity, where it is stored.
-    block_phases
-        The phase of each block of the profiles.
     neighbours
         For each block of the profiles, where the cells 3 below to 3 above its own are stored.
     """
@@ -132,12 +130,15 @@ class Projector:
             _spread(views, size, stride),
             _blur(placed, sigma),
             _gather(placed, size, stride),
+            first_blocks=((starts - margin) // BLOCK).astype(np.int32),
+            halves=np.array([BLOCK + view.transposed * size * stride for view in views], np.int32),
+            gathered_views=_gathered_views(views, size),
             gains=np.zeros((0, 0), np.float32),
+            plane=size**2,
         )
         self.neighbours = _neighbours(placed)
         slots = [start + view.slot(np.arange(view.cells)) for view, start in placed]
         self.slot = np.concatenate(slots, dtype=np.int32)
-        self.block_phases = np.repeat(phases, [view.cells // BLOCK for view in views])
         self._bounds = starts - margin
         self._origin = np.array([view.origin for view in views])
         self._step = np.array([view.step for view in views])
@@ -146,7 +147,10 @@ class Projector:
     def nbytes(self) -> int:
         """The memory that the tables hold."""
         sums = (*self.tables.spread, *self.tables.blur, *self.tables.gather)
-        return sum(array.nbytes for array in (*sums, self.neighbours, self.slot))
+        return sum(
+            array.nbytes
+            for array in (*sums, self.neighbours, self.slot, self.tables.gathered_views)
+        )
 
     def locate(self, view: Ints, velocity: Floats) -> tuple[Ints, Singles]:
         """Return the cell and the fraction, as `Samples` has them, of velocities in some views."""
@@ -156,10 +160,12 @@ class Projector:
         cell = np.where(inside, whole - 1 + self._bounds[view], -1).astype(np.int32)
         return cell, (position - whole).astype(np.float32)
 
-    def scratch(self) -> Scratch:
-        """Return new buffers, for one thread."""
-        sheet = 2 * self.tables.size * self.tables.stride + 2 * BLOCK
-        return Scratch(zeros(sheet), zeros(sheet), zeros(self.cells), zeros(self.cells))
+    def scratch(self, varying: int) -> Scratch:
+        """Return new buffers for one thread, given the number of maps that have gains."""
+        length = 2 * self.tables.size * self.tables.stride + 2 * BLOCK
+        sheets, gathered = (zeros(n * length).reshape(n, -1) for n in (varying + 1, varying or 1))
+        by_view = zeros(BLOCK * self.tables.halves.size)
+        return Scratch(sheets, gathered, by_view, zeros(self.cells), zeros(self.cells))
 
 
 def zeros(count: int, guard: int = 0) -> Singles:
@@ -210,6 +216,12 @@ def _gather(placed: list[tuple[_View, int]], size: int, stride: int) -> ShiftedS
         for row in range(size):
             builder.add(blocks, offset[row].ravel(), weight[row].ravel())
     return builder.build()
+
+
+def _gathered_views(views: list[_View], size: int) -> Ints:
+    transposed = np.array([view.transposed for view in views])
+    groups = (np.tile(np.flatnonzero(transposed == side), size) for side in (False, True))
+    return np.concatenate([*groups], dtype=np.int32)
 
 
 def _neighbours(placed: list[tuple[_View, int]]) -> Ints:

@@ -13,7 +13,7 @@ from dopplercv_core.forward.exposures import Exposures
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.projector import Projector, zeros
 from dopplercv_core.kernels.misfit import Misfit
-from dopplercv_core.kernels.projection import back_project, project
+from dopplercv_core.kernels.projection import Scratch, back_project, project
 from dopplercv_core.kernels.sampling import DIAGONALS, Samples, accumulate_band, deposit, sample
 
 
@@ -86,9 +86,18 @@ class Response:
         response._take(components)
         return response
 
+    def shifted(self, change: float) -> Self:
+        """Return the response for a systemic velocity that is greater by `change`."""
+        if not change:
+            return self
+        response, (velocity, spectrum) = copy.copy(self), self._points
+        response._points, response._sampled = (velocity - change, spectrum), {}
+        response._take(self.components)
+        return response
+
     def forward(self, images: Floats | Singles) -> Floats:
         """Return A s: the flux at each point, for maps ``[map, vy, vx]``."""
-        scratch, values = self._projector.scratch(), np.zeros(self._samples.cell.shape[1])
+        scratch, values = self._scratch(), np.zeros(self._samples.cell.shape[1])
         flat = np.array(images, np.float32).reshape(self.maps * self.size**2)
         for layer, maps in enumerate(flat.reshape(self._samples.starts.size - 1, -1)):
             project(self._tables, maps, scratch)
@@ -97,13 +106,16 @@ class Response:
 
     def adjoint(self, values: Floats) -> Floats:
         """Return Aᵀ r: the back-projection of a value at each point, ``[map, vy, vx]``."""
-        images, scratch = zeros(self.maps * self.size**2), self._projector.scratch()
+        images, scratch = zeros(self.maps * self.size**2), self._scratch()
         for layer, maps in enumerate(images.reshape(self._samples.starts.size - 1, -1)):
             back_project(self._tables, self._deposit(values, layer), scratch, maps)
         return images.reshape(-1, self.size, self.size).astype(np.float64)
 
-    def misfit(self, flux: Floats, weights: Floats) -> Misfit:
-        """Return the data term for one set of weights, with buffers for one thread."""
+    def misfit(self, flux: Floats, weights: Floats, plane: int | None = None) -> Misfit:
+        """Return the data term for one set of weights, with buffers for one thread.
+
+        Maps that vary with phase lie `plane` numbers apart, if not end to end.
+        """
         projector, weights = self._projector, self._per_point(weights)
         # A sum of terms couples distant cells, so it goes by way of the points instead of a band.
         banded = self._samples.strength.size == 1
@@ -111,8 +123,8 @@ class Response:
         if banded:
             accumulate_band(self._samples, weights, band)
         return Misfit(
-            tables=self._tables,
-            scratch=projector.scratch(),
+            tables=self._tables._replace(plane=plane or self.size**2),
+            scratch=self._scratch(),
             neighbours=projector.neighbours,
             band=band,
             samples=self._samples,
@@ -124,12 +136,15 @@ class Response:
         )
 
     def _take(self, components: tuple[Component, ...]) -> None:
-        gains = [one.gain(self._projector.block_phases) for one in components if one.gain]
         self.components: tuple[Component, ...] = components
-        self._tables = self._projector.tables._replace(
-            gains=np.array(gains, np.float32).reshape(len(gains), -1 if gains else 0)
-        )
+        self._tables, phases = self._projector.tables, self._exposures.phases.ravel()
+        if gains := [one.gain(phases) for one in components if one.gain]:
+            gains.insert(0, np.ones(phases.size))
+            self._tables = self._tables._replace(gains=np.array(gains, np.float32))
         self._samples = self._samples_of(tuple(one.lines for one in components if one.gain is None))
+
+    def _scratch(self) -> Scratch:
+        return self._projector.scratch(len(self._tables.gains))
 
     def _samples_of(self, layers: tuple[Lines, ...]) -> Samples:
         if layers not in self._sampled:

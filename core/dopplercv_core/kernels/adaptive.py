@@ -8,7 +8,7 @@ With g the gradient and H the Hessian of u by central differences, e a unit vect
 The second root is the mean of the forward and the backward gradient's squares, and Δ is the step to
 the next slice of a cube. κ₋ keeps u from sinking without end where a positive map is dark, and
 makes a signed map pay for negative flux. κ₊ is for the border, whose pixels have no differences of
-their own to hold them.
+their own to hold them. With `modulation`, its unknowns follow u and its penalty is part of Ψ.
 
 Every array is a whole number of vectors long, and has a row of zeros before and after it, which
 stencils read.
@@ -22,6 +22,7 @@ from dopplercv_core.kernels.bands import Bands, analyse, blur, precondition
 from dopplercv_core.kernels.jit import kernel, routine
 from dopplercv_core.kernels.lbfgs import Memory, Point
 from dopplercv_core.kernels.misfit import Misfit, misfit_gradient
+from dopplercv_core.kernels.modulation import Modulation, demodulate, modulate, penalise
 from dopplercv_core.kernels.simd import LANES, load, maximum, splat, sqrt, store, total
 
 _RENEWAL = 8  # Steps after which the preconditioner is brought up to date.
@@ -74,6 +75,7 @@ class Objective(NamedTuple):
     misfit: Misfit
     link: Link
     penalty: Penalty
+    modulation: Modulation
     partials: Partials
     mu: float
 
@@ -85,9 +87,9 @@ def _measure(penalty: Penalty, u: Singles, partials: Partials) -> float:
     by_x, by_y, by_xx, by_yy, by_xy, first, second = partials
     half, quarter, two = splat(0.5), splat(0.25), splat(2.0)
     value = 0.0
-    for start in range(0, u.size, _RUN):
+    for start in range(0, hessian.size, _RUN):
         values = splat(0.0)
-        for i in range(start, min(start + _RUN, u.size), LANES):
+        for i in range(start, min(start + _RUN, hessian.size), LANES):
             here, left, right = load(u, i), load(u, i - 1), load(u, i + 1)
             below, above = load(u, i - size), load(u, i + size)
             x, y = half * (right - left), half * (above - below)
@@ -119,8 +121,10 @@ def _chain(objective: Objective, point: Point) -> None:
     size, (level, softness, signed, below, above) = objective.penalty.size, objective.link
     x, y, xx, yy, xy, _, _ = objective.partials
     root, _, image_gradient, gradient = point
+    if objective.modulation.amplitude.size:
+        image_gradient = objective.modulation.light_gradient
     half, quarter, two = splat(0.5), splat(0.25), splat(2.0)
-    for i in range(0, root.size, LANES):
+    for i in range(0, signed.size, LANES):
         first = load(x, i - 1) - load(x, i + 1) + load(y, i - size) - load(y, i + size)
         around = load(xx, i - 1) + load(xx, i + 1) + load(yy, i - size) + load(yy, i + size)
         rising = load(xy, i - size - 1) + load(xy, i + size + 1)
@@ -155,14 +159,17 @@ def evaluate(objective: Objective, point: Point) -> float:
     level, softness, signed, below, above = objective.link
     root, image, image_gradient, _ = point
     price = splat(0.0)
-    for i in range(0, root.size, LANES):
+    for i in range(0, signed.size, LANES):
         u = load(root, i)
         radius = sqrt(u * u + splat(softness))
         up, down = radius + u, radius - u
         store(image, i, splat(level / 4) * (up * up - load(signed, i) * down * down))
         price += load(below, i) * down * down + load(above, i) * up * up
+    modulate(objective.modulation, point)
     misfit_gradient(objective.misfit, image, image_gradient)
+    demodulate(objective.modulation, point)
     value = _measure(objective.penalty, root, objective.partials)
+    value += penalise(objective.modulation, point, objective.mu)
     _chain(objective, point)
     return value + total(price) / 4 + _across(objective, point)
 
@@ -184,9 +191,10 @@ def _condition(objective: Objective, point: Point, symbols: Floats, bands: Bands
     """Set each band's inverse curvature, from its gain under each term: ``[band, term]``."""
     level, softness, signed, below, above = objective.link
     inverse, image, smooth, mu = bands.inverse, bands.image, bands.smooth, objective.mu
+    plane, curvature = objective.modulation.amplitude.size, objective.modulation.curvature
     inverse[:] = _TINY
     for term in range(4):
-        for i in range(0, image.size, LANES):
+        for i in range(0, signed.size, LANES):
             if term == 0:
                 u = load(point.root, i)
                 radius = sqrt(u * u + splat(softness))
@@ -199,6 +207,10 @@ def _condition(objective: Objective, point: Point, symbols: Floats, bands: Bands
                 store(image, i, splat(mu) * load(objective.partials.first, i))
             else:
                 store(image, i, splat(2 * mu) * maximum(load(below, i), load(above, i)))
+        for i in range(0, plane, LANES):  # The penalty on w has no second order.
+            here = splat(0.0) if term == 1 else load(curvature, max(term - 1, 0) * plane + i)
+            store(image, plane + i, here)
+            store(image, 2 * plane + i, here)
         for band in range(inverse.shape[0]):
             # Blurred, the weights reach the border, which the stencils of its neighbours hold.
             blur(bands, min(band, inverse.shape[0] - 2))

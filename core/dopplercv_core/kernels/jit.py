@@ -43,6 +43,11 @@ def routine(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """Let kernels call a function that is too short to be worth a call."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 def summing(function: F) -> F:
     """Let kernels call a function whose sums may be reordered, so that they can use vectors."""
     return cast(F, register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))

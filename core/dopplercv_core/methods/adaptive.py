@@ -23,7 +23,14 @@ class AdaptiveVariation(Method):
 
     name = "adaptive"
     label = "Adaptive total variation"
-    settings = MODEL_SETTINGS | {"mix", "modulation", *COMPANIONS, "vz", "signed"}
+    settings = MODEL_SETTINGS | {
+        "mix",
+        "modulation",
+        "modulation_strength",
+        *COMPANIONS,
+        "vz",
+        "signed",
+    }
     fold_tolerance = 40
     measurable = True
 

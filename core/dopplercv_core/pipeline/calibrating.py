@@ -6,12 +6,9 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.forward.calibration import Calibration, Calibrator
-from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
-from dopplercv_core.methods.solvers.task import Fit, Task
+from dopplercv_core.pipeline.pilots import Pilots
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.selection.candidates import Variant
-from dopplercv_core.settings import Settings
 from dopplercv_core.trail import in_order
 
 # Part of a spectrum's gain can pass for its baseline plus a pattern in the map. Only a dark sky
@@ -20,9 +17,7 @@ _ROUNDS = 6
 _OVERSHOOT = 1.8  # Of each change, in the middle rounds.
 _PILOT_WEIGHT = 40  # The pilot's weight, over the typical one: some five times the best.
 _LAST_PILOT_WEIGHT = 12  # What a stiffer one missed would count as noise.
-_SIGNED, _POSITIVE = (Settings(signed=signed, max_iterations=15) for signed in (True, False))
-_POSITIVE_COST = 1.3  # The misfit of a positive pilot over a signed one's, up to which it is used.
-_TOLERANCE = 1e-3
+_TOLERANCE, _ITERATIONS = 1e-3, 15
 _GROSS_OUTLIER = 4  # Times the 98th percentile of the flux: such points would bend the first pilot.
 
 
@@ -72,26 +67,19 @@ def _calibration(workspace: Workspace, training: Bools) -> Calibration:
         rejected=np.zeros(count, bool),
         outliers=np.flatnonzero(np.abs(problem.flux) > (limit or np.inf)),
     )
-    response = workspace.response()
 
-    def pilot(
-        settings: Settings, start: Fit | None, factor: float = _PILOT_WEIGHT
-    ) -> tuple[Fit, float]:
+    def pilots() -> Pilots:
         current = _corrected(problem, calibration, training)
-        sample = current.sample(training & current.used)
-        task = Task(sample, response, settings, Variant(), workspace.checkpoint)
-        maps = None if start is None else start.map.astype(np.float32)
-        solver = AdaptiveSolver(task, maps)
-        fit = solver.pilot(factor * solver.typical, _TOLERANCE)
-        return fit, float(np.sum(task.weights * (task.flux - fit.model) ** 2))
+        return Pilots(
+            workspace, current, training & current.used, _PILOT_WEIGHT, _TOLERANCE, _ITERATIONS
+        )
 
-    fit = pilot(_SIGNED, pilot(_SIGNED, None)[0])[0]
+    fit = pilots().fit(True, pilots().fit(True))
     calibration = calibrator.measure(fit.model, calibration)
-    (signed, least), (positive, misfit) = pilot(_SIGNED, fit), pilot(_POSITIVE, fit)
-    settings, fit = (_POSITIVE, positive) if misfit < _POSITIVE_COST * least else (_SIGNED, signed)
-    for factor in (*[_PILOT_WEIGHT] * (_ROUNDS - 3), _LAST_PILOT_WEIGHT):
+    signed, fit = pilots().fit_with_either_sign(fit)
+    for weight in (*[_PILOT_WEIGHT] * (_ROUNDS - 3), _LAST_PILOT_WEIGHT):
         calibration = _beyond(calibration, calibrator.measure(fit.model, calibration))
-        fit = pilot(settings, fit, factor)[0]
+        fit = dataclasses.replace(pilots(), weight=weight).fit(signed, fit)
     return calibrator.measure(fit.model, calibration)
 
 
@@ -116,10 +104,8 @@ def _roughness(problem: Problem, training: Bools) -> Floats:
 def _corrected(problem: Problem, calibration: Calibration, training: Bools) -> Problem:
     spectrum = problem.trail.spectrum
     used = problem.used & calibration.kept(spectrum)
-    gain = np.where(used, calibration.gain[spectrum], 1)
-    flux = np.where(used, problem.flux - calibration.baseline(spectrum, problem.velocity), 0) / gain
-    weights = np.where(used, problem.weights * (gain / calibration.noise[spectrum]) ** 2, 0)
+    worth = (calibration.gain / calibration.noise)[spectrum] ** 2
+    weights = np.where(used, problem.weights * worth, 0)
     weights /= weights[training & used].mean()
-    return dataclasses.replace(
-        problem, used=used, flux=flux, weights=weights, calibration=calibration
-    )
+    problem = dataclasses.replace(problem, used=used, weights=weights, calibration=calibration)
+    return dataclasses.replace(problem, flux=problem.corrected(problem.flux))

@@ -8,17 +8,18 @@ import numpy as np
 from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Lines, all_lines, own_lines
-from dopplercv_core.forward.model import Model
+from dopplercv_core.forward.model import USUAL_STRENGTH, Model
+from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.checks import check_shape
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
-
-_ROUNDS = 3
 
 
 def first_model(trail: Trail, request: Settings) -> Model:
     """Return the model of a request, before any stage has run."""
     model = Model.of(request)
+    if request.modulation and METHODS[request.method].bounds_modulation:
+        model = model.as_map(request.modulation_strength or USUAL_STRENGTH)
     lines = all_lines(model, trail)
     if isinstance(gamma := request.gamma, str):
         gamma = _guess_gamma(trail, lines, request.calibrate, lines == own_lines(model, trail))
@@ -45,7 +46,8 @@ def _sigma(trail: Trail, request: Settings) -> float:
 def _guess_gamma(trail: Trail, lines: Lines, robust: bool, known_strengths: bool) -> float:
     """Return the centroid of the brighter points, less that of the lines.
 
-    A companion may be of any strength. Each point is then measured from the line nearest to it.
+    A companion may be of any strength. The profile then mirrors best about one of the lines, or
+    midway between two, and the reading that puts γ nearest 0 is taken.
     """
     velocity, flux = trail.velocity[~trail.mask], np.abs(trail.flux[~trail.mask])
     if flux.size == 0:
@@ -58,10 +60,12 @@ def _guess_gamma(trail: Trail, lines: Lines, robust: bool, known_strengths: bool
     if known_strengths:
         centre = np.average(velocity, weights=bright) - np.average(offsets, weights=strengths)
     else:
-        offsets, centre = np.sort(offsets), np.float64(0)
-        for _ in range(_ROUNDS):
-            nearest = np.searchsorted((offsets[1:] + offsets[:-1]) / 2, velocity - centre)
-            centre = np.average(velocity - offsets[nearest], weights=bright)
+        profile, edges = np.histogram(
+            velocity, max(velocity.size // trail.phases.size // 2, 1), weights=bright
+        )
+        profile /= np.maximum(np.histogram(velocity, edges)[0], 1)
+        mirror = edges[0] + (np.convolve(profile, profile).argmax() + 1) * (edges[1] - edges[0]) / 2
+        centre = min((mirror - np.add.outer(offsets, offsets) / 2).flat, key=abs)
     if abs(centre) > np.ptp(velocity):
         raise InputError(
             f"the velocities lie far from 0, for {named('gamma')} auto; are they wavelengths?"

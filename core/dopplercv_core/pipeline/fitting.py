@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.computing.arrays import Singles
-from dopplercv_core.forward.components import components_of
 from dopplercv_core.methods.solvers.task import Fit, Solver, Task
 from dopplercv_core.pipeline.calibrating import calibrated, in_flux_units
 from dopplercv_core.pipeline.problem import Problem
@@ -72,12 +71,7 @@ def refit(
     if resampled:
         planes = [part.sum(axis=1) if is_cube else part[:, 0] for part in resampled]
         resamples = np.concatenate(planes, dtype=float) * problem.scale
-    model, calibration = fit.model * problem.scale, None
-    if problem.calibration is not None:
-        calibration, spectrum = in_flux_units(problem.calibration, problem), problem.trail.spectrum
-        model = calibration.gain[spectrum] * model + calibration.baseline(
-            spectrum, problem.velocity
-        )
+    calibration = problem.calibration and in_flux_units(problem.calibration, problem)
     result = Reconstruction(
         map=maps.sum(axis=0) if is_cube else maps[0],
         cube=maps if is_cube else None,
@@ -88,7 +82,7 @@ def refit(
         candidates=candidates(decision.curves, decision.variant),
         findings=problem.model.findings,
         trail=problem.trail,
-        model=model - problem.core,
+        model=problem.as_observed(fit.model) * problem.scale - problem.core,
         calibration=calibration,
         used=problem.used,
         settings=settings,
@@ -105,12 +99,18 @@ def _fit_fold(
     unit: Unit, fold: int, workspace: Workspace, start: Singles | None
 ) -> Iterator[tuple[Fit, float]]:
     """Yield the fit at each weight, with its held-out error."""
-    problem = calibrated(workspace, fold)
-    held_out = problem.used & (problem.fold == fold)
-    solver = _solver(workspace, unit.variant, problem.sample(problem.used & ~held_out), start)
+    # Each variant has its own gains, or one's would take up what the other's maps explain. All are
+    # scored on the points, and with the weights, of the model that was asked for.
+    own = workspace.with_model(unit.variant.of(workspace.problem.model))
+    problem, asked = calibrated(own, fold), calibrated(workspace, fold)
+    solver = _solver(
+        own, unit.variant, problem.sample(problem.used & (problem.fold != fold)), start
+    )
+    held_out = asked.used & (asked.fold == fold)
     for lam in unit.lambdas:
         fit = solver.fit(lam / problem.lambda_unit, problem.fold_tolerance)
-        squares = problem.weights[held_out] * (problem.flux - fit.model)[held_out] ** 2
+        residual = asked.flux - asked.corrected(problem.as_observed(fit.model))
+        squares = (asked.weights * residual**2)[held_out]
         # A fold has no points left if its only spectrum was rejected.
         yield fit, squares.mean() * problem.scale**2 if squares.size else 0.0
 
@@ -126,8 +126,7 @@ def _solver(
     workspace: Workspace, variant: Variant, sample: Sample, start: Singles | None = None
 ) -> Solver:
     problem = workspace.problem
-    response = workspace.response().of(components_of(variant.of(problem.model), problem.trail))
-    task = Task(sample, response, problem.settings, variant, workspace.checkpoint)
+    task = Task(sample, workspace.response(), problem.settings, variant, workspace.checkpoint)
     return problem.method.solver(task, start)
 
 

@@ -1,42 +1,80 @@
-"""A quick measure of how well a stiff map predicts spectra that it has not seen."""
+"""Quick, stiff maps, by which the spectra are calibrated and the stages decide."""
 
 import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.methods.solvers.adaptive import AdaptiveSolver
-from dopplercv_core.methods.solvers.task import Task
+from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.trail import by_phase
 
-_FOLDS = 3
-_PILOT_WEIGHT = 30  # The pilot's weight, over the typical one.
-_TOLERANCE, _MOST_ITERATIONS = 3e-3, 100
+_POSITIVE_COST = 1.3  # The misfit of a positive pilot over a signed one's, up to which it is used.
+
+
+@dataclass(frozen=True, eq=False)
+class Pilots:
+    """Fits of the workspace's model to the `kept` points of a problem, whatever its method.
+
+    `weight` is their λ over the typical one.
+    """
+
+    workspace: Workspace
+    problem: Problem
+    kept: Bools
+    weight: float = 30.0
+    tolerance: float = 3e-3
+    most_iterations: int = 100
+
+    def fit(self, signed: bool, start: Fit | None = None) -> Fit:
+        """Return a map that is `signed` or positive."""
+        workspace, sample = self.workspace, self.problem.sample(self.kept)
+        settings = dataclasses.replace(
+            workspace.problem.settings,
+            signed=signed,
+            positive=False,
+            max_iterations=self.most_iterations,
+        )
+        task = Task(sample, workspace.response(), settings, Variant(), workspace.checkpoint)
+        solver = AdaptiveSolver(task, None if start is None else start.map.astype(np.float32))
+        return solver.pilot(self.weight * solver.typical, self.tolerance)
+
+    def fit_with_either_sign(self, start: Fit | None = None) -> tuple[bool, Fit]:
+        """Return whether the map is signed, and the map. It is positive unless that fits badly."""
+        signed, positive = self.fit(True, start), self.fit(False, start)
+        least, misfit = (
+            np.sum((self.problem.weights * (self.problem.flux - fit.model) ** 2)[self.kept])
+            for fit in (signed, positive)
+        )
+        return (False, positive) if misfit < _POSITIVE_COST * least else (True, signed)
+
+    def folds(self, count: int) -> Iterator[tuple[Bools, "Pilots"]]:
+        """Yield the points of each fold of whole spectra, with pilots that do not see them."""
+        trail = self.problem.trail
+        spectra = by_phase(trail, self.problem.spectra)
+        for fold in range(min(count, spectra.size)):
+            held_out = np.isin(trail.spectrum, spectra[fold::count])
+            yield held_out, dataclasses.replace(self, kept=self.kept & ~held_out)
 
 
 def held_out_misfits(workspace: Workspace, problem: Problem, signed: bool) -> Floats:
     """Return the weighted sum of squares of each spectrum in use, by three-fold validation."""
-    trail, spectra = problem.trail, problem.spectra
-    in_turn = by_phase(trail, spectra)
-    response = workspace.response()
-    settings = dataclasses.replace(
-        problem.settings, signed=signed, positive=False, max_iterations=_MOST_ITERATIONS
-    )
-    model = np.zeros(len(trail))
-    for fold in range(min(_FOLDS, spectra.size)):
-        held_out = np.isin(trail.spectrum, in_turn[fold::_FOLDS])
-        sample = problem.sample(problem.used & ~held_out)
-        solver = AdaptiveSolver(
-            Task(sample, response, settings, Variant(), workspace.checkpoint), None
-        )
-        model[held_out] = solver.pilot(_PILOT_WEIGHT * solver.typical, _TOLERANCE).model[held_out]
+    model = np.zeros(len(problem.trail))
+    for held_out, pilots in Pilots(workspace, problem, problem.used).folds(3):
+        model[held_out] = pilots.fit(signed).model[held_out]
     return misfits(problem, model)
 
 
 def misfits(problem: Problem, model: Floats | float) -> Floats:
     """Return the weighted sum of squares of each spectrum in use."""
-    squares = problem.weights * (problem.flux - model) ** 2
-    return np.asarray(np.bincount(problem.trail.spectrum, squares)[problem.spectra], np.float64)
+    return by_spectrum(problem, problem.weights * (problem.flux - model) ** 2)
+
+
+def by_spectrum(problem: Problem, values: Floats) -> Floats:
+    """Return the sum of some values over each spectrum in use."""
+    return np.asarray(np.bincount(problem.trail.spectrum, values)[problem.spectra], np.float64)

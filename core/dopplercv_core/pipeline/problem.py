@@ -82,6 +82,11 @@ class Problem:
         """Those that have been worked out, by the fold that is held out."""
         return {}
 
+    @cached_property
+    def relatives(self) -> dict[str, "Problem"]:
+        """The same job's problems under other models, which keep their own calibrations."""
+        return {}
+
     @property
     def method(self) -> Method:
         """The method that the settings name."""
@@ -135,6 +140,24 @@ class Problem:
     def sample(self, copies: NDArray[Any]) -> Sample:
         """Return the data for a fit in which each point counts `copies` times."""
         return Sample(self.trail, self.velocity, self.flux, self.weights, copies)
+
+    def as_observed(self, model: Floats) -> Floats:
+        """Return a model of `flux` with each spectrum's gain and baseline."""
+        if self.calibration is None:
+            return model
+        spectrum = self.trail.spectrum
+        baseline = self.calibration.baseline(spectrum, self.velocity)
+        return np.asarray(self.calibration.gain[spectrum] * model + baseline)
+
+    def corrected(self, observed: Floats) -> Floats:
+        """Undo `as_observed`, at the points in use."""
+        if self.calibration is None:
+            return observed
+        spectrum = self.trail.spectrum
+        above = observed - self.calibration.baseline(spectrum, self.velocity)
+        return np.divide(
+            above, self.calibration.gain[spectrum], out=np.zeros(above.size), where=self.used
+        )
 
     def chi2(self, model: Floats) -> float:
         """Return the mean square of the residuals over their errors, for a model of `flux`."""

@@ -9,6 +9,7 @@ from dopplercv_core.methods import METHODS
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.assumptions import assumption_warnings
 from dopplercv_core.results.misfits import misfit_warnings, standardised
+from dopplercv_core.results.modulation import amplitude
 from dopplercv_core.results.ranking import ranked
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.selection.candidates import gain_of, is_supported
@@ -63,16 +64,15 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
             "Raise --max-iterations, or use a larger λ.",
             "convergence",
         )
-    if (gain := gain_of(result.candidates, "modulation")) and not is_supported(*gain):
+    yield from (
+        Note(f"{words}.", kind) for kind, words, supported in verdicts(result) if not supported
+    )
+    is_linear = settings.modulation and not settings.modulation_strength
+    if is_linear and (ratio := amplitude(result).sum() / np.abs(result.map).sum()) > 1:
         yield Note(
-            f"The data do not support modulation: it changes E by {-gain[0]:+.2g} ± {gain[1]:.2g}.",
-            "modulation",
-        )
-    if (gain := gain_of(result.candidates, "cube")) and not is_supported(*gain):
-        yield Note(
-            f"The data do not support motion out of the plane: it changes E by {-gain[0]:+.2g} ± "
-            f"{gain[1]:.2g}.",
-            "cube",
+            f"The modulation's amplitude is {ratio:.1f} times the mean light, so the cosine and "
+            "sine maps are mostly a pattern that no spectrum shows. Use --method adaptive.",
+            "amplitude",
         )
     if result.gamma_error is not None and _widest_gap(phases, 1.0) > _WIDEST_GAP_FOR_GAMMA:
         yield Note(
@@ -84,6 +84,22 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
             f"The fits of {unsettled} resample(s) did not converge. Raise --max-iterations.",
             "convergence",
         )
+
+
+def verdicts(result: Reconstruction) -> Iterator[tuple[str, str, bool]]:
+    """Yield each richer model that was tested, a sentence on it, and whether it is supported."""
+    for kind, feature, rival in (
+        ("modulation", "modulation", "a steady map"),
+        ("cube", "motion out of the plane", "the best flat map, steady or modulated"),
+    ):
+        if (gain := gain_of(result.candidates, kind)) and result.cv is not None:
+            fall, error = np.divide(gain, result.cv.mse.min() + gain[0] or 1)
+            supported = is_supported(*gain)
+            words = (
+                f"The data {'support' if supported else 'do not support'} {feature}: its held-out "
+                f"error differs by {-fall:+.1%} ± {error:.1%} from that of {rival}"
+            )
+            yield kind, words, supported
 
 
 def coverage_warnings(phases: Floats) -> Iterator[Note]:

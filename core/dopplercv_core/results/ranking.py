@@ -17,6 +17,7 @@ _MILD = (
     "grid",
     "mirror",
     "modulation",
+    "amplitude",
     "cube",
     "resolution",
     "fallback",

@@ -1,6 +1,5 @@
 """The models that cross-validation chooses between, besides their weights."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,8 +18,9 @@ class Variant:
 
     def of(self, model: Model) -> Model:
         """Return a model with only the maps that this variant has."""
-        vz = model.vz if self.cube else None
-        return dataclasses.replace(model, modulation=self.modulation, vz=vz)
+        if (self.modulation, self.cube) == (model.modulation, model.vz is not None):
+            return model
+        return model.as_map(model.modulation_strength if self.modulation else None)
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,17 @@ class Candidate:
 
 
 def variants_of(mixes: Sequence[float], settings: Settings) -> tuple[Variant, ...]:
-    """Return a variant for each mix. Given folds, a richer model is tried against a plain map."""
-    asked = [Variant(mix, settings.modulation, settings.vz is not None) for mix in mixes]
-    plain = [Variant(mix) for mix in mixes] if settings.cross_validated else []
-    return tuple(dict.fromkeys(asked + plain))
+    """Return a variant for each mix. Given folds, a richer model is tried against simpler ones.
+
+    A cube can imitate modulation, so it has that to beat too. Modulation that was found from the
+    data has beaten a steady map already.
+    """
+    variants = [Variant(mix, settings.modulation, settings.vz is not None) for mix in mixes]
+    if settings.cross_validated and "modulation" not in settings.find:
+        variants += [Variant(mix) for mix in mixes]
+    if settings.cross_validated and settings.vz is not None:
+        variants += [Variant(mix, modulation=True) for mix in mixes]
+    return tuple(dict.fromkeys(variants))
 
 
 def is_as_asked(model: Variant | Candidate, settings: Settings) -> bool:
@@ -91,11 +98,12 @@ def candidates(curves: Mapping[Variant, CrossValidation], chosen: Variant) -> tu
 
 
 def gain_of(compared: tuple[Candidate, ...], feature: str) -> tuple[float, float] | None:
-    """Return by how much "modulation" or a "cube" lowers E, with its error, if that was tested."""
-    if len({getattr(candidate, feature) for candidate in compared}) < 2:
+    """Return by how much the "modulation" or "cube" in use lowers E, and its error, if tested."""
+    rivals = [candidate for candidate in compared if not getattr(candidate, feature)]
+    if not rivals or not getattr(min(compared, key=lambda one: abs(one.excess)), feature):
         return None
-    plain = min((c for c in compared if not getattr(c, feature)), key=lambda c: c.mse)
-    return plain.excess, plain.excess_se
+    best = min(rivals, key=lambda candidate: candidate.mse)
+    return best.excess, best.excess_se
 
 
 def is_supported(gain: float, se: float) -> bool:

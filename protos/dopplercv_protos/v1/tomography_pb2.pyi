@@ -317,6 +317,7 @@ class Settings(_message.Message):
     COMPANION_FIELD_NUMBER: _builtins.int
     COMPANION_VELOCITY_FIELD_NUMBER: _builtins.int
     VZ_FIELD_NUMBER: _builtins.int
+    MODULATION_STRENGTH_FIELD_NUMBER: _builtins.int
     sigma: _builtins.float
     """Standard deviation of the instrumental Gaussian."""
     fwhm: _builtins.float
@@ -362,7 +363,7 @@ class Settings(_message.Message):
     positive: _builtins.bool
     """Allow no negative pixel."""
     modulation: _builtins.bool
-    """Also fit cosine and sine maps."""
+    """Let the light of each pixel vary around the orbit."""
     smear: _builtins.bool
     """Integrate the model over each exposure."""
     exposure: _builtins.float
@@ -379,6 +380,8 @@ class Settings(_message.Message):
     """What to decide from the data, such as "size,vmax", or "none"."""
     phase_offset: _builtins.float
     """Cycles to take from every phase."""
+    modulation_strength: _builtins.float
+    """How freely the adaptive method's light may vary around the orbit."""
     @_builtins.property
     def mask_velocity(self) -> _containers.RepeatedCompositeFieldContainer[Global___Range]:
         """Ranges of v - gamma to leave out."""
@@ -458,10 +461,11 @@ class Settings(_message.Message):
         companion: _abc.Iterable[_builtins.str] | None = ...,
         companion_velocity: _abc.Iterable[_builtins.float] | None = ...,
         vz: _abc.Iterable[_builtins.float] | None = ...,
+        modulation_strength: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "exposure", b"exposure", "find", b"find", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "exposure", b"exposure", "find", b"find", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blend", b"blend", "blend_velocity", b"blend_velocity", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "companion", b"companion", "companion_velocity", b"companion_velocity", "exposure", b"exposure", "fill_core", b"fill_core", "find", b"find", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax", "vz", b"vz"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_gamma", b"_find_gamma", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blend", b"blend", "blend_velocity", b"blend_velocity", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "companion", b"companion", "companion_velocity", b"companion_velocity", "exposure", b"exposure", "fill_core", b"fill_core", "find", b"find", "find_gamma", b"find_gamma", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax", "vz", b"vz"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
     _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
@@ -499,6 +503,8 @@ class Settings(_message.Message):
     _WhichOneofArgType__mix: _TypeAlias = _typing.Literal["_mix", b"_mix"]  # noqa: Y015
     _WhichOneofReturnType__modulation: _TypeAlias = _typing.Literal["modulation"]  # noqa: Y015
     _WhichOneofArgType__modulation: _TypeAlias = _typing.Literal["_modulation", b"_modulation"]  # noqa: Y015
+    _WhichOneofReturnType__modulation_strength: _TypeAlias = _typing.Literal["modulation_strength"]  # noqa: Y015
+    _WhichOneofArgType__modulation_strength: _TypeAlias = _typing.Literal["_modulation_strength", b"_modulation_strength"]  # noqa: Y015
     _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
     _WhichOneofReturnType__phase_offset: _TypeAlias = _typing.Literal["phase_offset"]  # noqa: Y015
@@ -561,6 +567,8 @@ class Settings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mix) -> _WhichOneofReturnType__mix | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__modulation) -> _WhichOneofReturnType__modulation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modulation_strength) -> _WhichOneofReturnType__modulation_strength | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
     @_typing.overload

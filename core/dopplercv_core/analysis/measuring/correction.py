@@ -12,18 +12,21 @@ Nothing is assumed about the noise, except that different spectra do not share i
 """
 
 import dataclasses
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.forward.projector import zeros
 from dopplercv_core.kernels.misfit import misfit_gradient
 from dopplercv_core.methods import METHODS
 from dopplercv_core.methods.solvers.reweighting import STANDARD_SIZE
-from dopplercv_core.methods.solvers.task import Task
+from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.threads import run_job
@@ -48,19 +51,25 @@ _TOLERANCE, _MOST_STEPS = 3e-3, 100
 class Corrected:
     """The smooth map at the `start`, the corrected `map`, and its jackknife `deviations`.
 
-    The deviations are ``[group, vy, vx]``. The variance of any linear measure is the sum of the
-    squares of its values on the deviations.
+    Those are ``[group, vy, vx]``, with one more for γ if that has an error. The variance of any
+    linear measure is the sum of the squares of its values on them.
+
+    Attributes
+    ----------
+    modulation
+        If the light varies, its cosine + i sine map, followed by the deviations of that.
     """
 
     start: Floats
     map: Floats
     deviations: Floats
+    modulation: NDArray[np.complex128] | None = None
     notes: tuple[Note, ...] = ()
 
 
 def correct(result: Reconstruction) -> Corrected:
     """Return the corrected map of a result."""
-    notes = []
+    notes, gamma_error = [], result.gamma_error
     if not _is_measurable(result):
         result = _second_map(result)
         notes.append(Note(_SECOND_MAP, "second map"))
@@ -71,65 +80,95 @@ def correct(result: Reconstruction) -> Corrected:
     response = build_response(problem)
     problem = calibrated(Workspace(problem, lambda: response, lambda: None))
     variant = Variant(result.mix, problem.settings.modulation)
-
-    def task(kept: Bools) -> Task:
-        return Task(problem.sample(kept), response, problem.settings, variant, lambda: None)
-
-    fitted, whole = np.array(list(maps_of(result).values())) / problem.scale, task(problem.used)
+    whole = Task(problem.sample(problem.used), response, problem.settings, variant, lambda: None)
+    fitted = np.array(list(maps_of(result).values())) / problem.scale
     model = response.forward(fitted)
     own = problem.flux - model
     noise = np.sum(problem.weights * own**2) / problem.points
-    step = _Step(whole, _RIDGE * noise / whole.flat_level**2 * (STANDARD_SIZE / response.size) ** 2)
+    ridge = _RIDGE * noise / whole.flat_level**2 * (STANDARD_SIZE / response.size) ** 2
+    step = _Step(whole, ridge, fitted if problem.model.modulation else None)
+
+    def refit(**changes: Any) -> Fit:
+        solver = problem.method.solver(
+            dataclasses.replace(whole, **changes), fitted.astype(np.float32)
+        )
+        return solver.fit(result.lam / problem.lambda_unit, problem.fold_tolerance)
+
     spectra = by_phase(problem.trail, problem.spectra)
     if spectra.size < FEWEST_SPECTRA:
         notes.append(Note(f"With only {spectra.size} spectra, the intervals are rough.", "spectra"))
-    groups, deviations = min(_MOST_GROUPS, spectra.size), []
+    groups, changes = min(_MOST_GROUPS, spectra.size), []
     for group in range(groups):
         out = np.isin(problem.trail.spectrum, spectra[group::groups])
-        solver = problem.method.solver(task(problem.used & ~out), fitted.astype(np.float32))
-        fit = solver.fit(result.lam / problem.lambda_unit, problem.fold_tolerance)
-        held_out = np.where(out, problem.flux - fit.model, 0)
-        deviations.append(fitted[0] - fit.map[0] + step(held_out - (model - fit.model)))
-    scatter = (deviations - np.mean(deviations, axis=0)) * np.sqrt(
+        fit = refit(sample=problem.sample(problem.used & ~out))
+        changes.append(fitted - fit.map)
+        changes[-1][0] += step(np.where(out, problem.flux - fit.model, 0) - (model - fit.model))
+    deviations = (changes - np.mean(changes, axis=0)) * np.sqrt(
         1 - 1 / groups
     )  # As in a jackknife.
+    if gamma_error:
+        # Light that is seen for only part of the orbit moves on the map with γ.
+        above, below = (refit(response=response.shifted(side * gamma_error)) for side in (1, -1))
+        change = above.map - below.map
+        change[0] += step(below.model - above.model)
+        deviations = np.concatenate([deviations, change[np.newaxis] / 2])
+    modulation = None
+    if problem.model.modulation:
+        harmonics = np.concatenate([fitted[np.newaxis], deviations]) * problem.scale
+        modulation = harmonics[:, 1] + 1j * harmonics[:, 2]
     corrected = (fitted[0] + step(own)) * problem.scale
-    return Corrected(result.map, corrected, scatter * problem.scale, tuple(notes))
+    return Corrected(
+        result.map, corrected, deviations[:, 0] * problem.scale, modulation, tuple(notes)
+    )
 
 
 def _is_measurable(result: Reconstruction) -> bool:
     """One step cannot undo all the bias of a poorer map, and a cosmic ray would count as noise."""
     settings = result.settings
-    return METHODS[settings.method].measurable and settings.calibrate and result.cube is None
+    is_linear = settings.modulation and settings.modulation_strength is None
+    return (
+        METHODS[settings.method].measurable
+        and settings.calibrate
+        and not (is_linear or settings.vz)
+    )
 
 
 def _second_map(result: Reconstruction) -> Reconstruction:
     # The result's trail has had its phase offset taken off already.
-    model = dataclasses.replace(model_of(result), phase_offset=0.0, signed=False, vz=None)
-    request = Settings.of(auto=True, find=("sign", "folds"), mix=1.0, **model.keywords())
+    model = dataclasses.replace(model_of(result).as_map(None), phase_offset=0.0, signed=False)
+    find = ("sign", "folds", "modulation")
+    request = Settings.of(auto=True, find=find, mix=1.0, **model.keywords())
     return run_job(prepare(result.trail, request), available_cores())
 
 
 class _Step:
-    """Applies (AᵀWA + κ)⁻¹ AᵀW by conjugate gradients, and returns the mean map."""
+    """Applies (AᵀWA + κ)⁻¹ AᵀW by conjugate gradients, and returns the mean map.
 
-    def __init__(self, task: Task, ridge: float) -> None:
+    Given `modulated` maps, each pixel's light varies by the same fractions as theirs does.
+    """
+
+    def __init__(self, task: Task, ridge: float, modulated: Floats | None) -> None:
         self._task, response = task, task.response
-        shape = response.maps, response.size, response.size
-        misfit, count = response.misfit(0 * task.flux, task.weights), int(np.prod(shape))
-        source, target = zeros(count, 64), zeros(count, 64)
+        shape: tuple[int, ...] = response.maps, response.size, response.size
+        misfit = response.misfit(0 * task.flux, task.weights)
+        source, target = (zeros(math.prod(shape), 64) for _ in range(2))
+        self._fractions = np.ones(shape)[np.newaxis]  # [map for each unknown, unknown map, vy, vx]
+        if modulated is not None:
+            self._fractions = (modulated / np.where(modulated[0], modulated[0], 1))[:, np.newaxis]
+        shape = self._fractions.shape[1:]
+        count = math.prod(shape)
 
         def normal(vector: Floats) -> Floats:
-            source[:] = vector
+            source[:] = (self._fractions * vector.reshape(shape)).ravel()
             misfit_gradient(misfit, source, target)
-            return np.asarray(target + ridge * vector)
+            return np.asarray(self._by_unknown(target).ravel() + ridge * vector)
 
         # AᵀWA is nearly a convolution: 1/k behind the instrument's Gaussian.
         k = 2 * np.pi * np.hypot(np.fft.fftfreq(shape[1])[:, np.newaxis], np.fft.fftfreq(shape[2]))
         gain = np.exp(-((k * response.grid.in_pixels(response.sigma)) ** 2)) / np.maximum(
             k, k[0, 1] / 2
         )
-        point = np.zeros(shape)
+        point = np.zeros((response.maps, *shape[1:]))
         point[0, shape[1] // 2, shape[2] // 2] = 1
         gain *= np.sum(task.weights * response.forward(point) ** 2) / gain.mean()
         inverse = 1 / (gain + ridge + gain.mean())[:, : shape[2] // 2 + 1]
@@ -143,7 +182,7 @@ class _Step:
         )
 
     def __call__(self, residual: Floats) -> Floats:
-        right = self._task.response.adjoint(self._task.weights * residual)
+        right = self._by_unknown(self._task.response.adjoint(self._task.weights * residual))
         solution, _ = cg(
             self._normal,
             right.ravel(),
@@ -152,3 +191,6 @@ class _Step:
             M=self._preconditioner,
         )
         return np.asarray(solution.reshape(right.shape)[0])
+
+    def _by_unknown(self, by_map: NDArray[Any]) -> Floats:
+        return np.asarray(np.sum(self._fractions * by_map.reshape(self._fractions.shape), axis=0))

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.analysis.measuring.position import locate
 from dopplercv_core.analysis.measuring.search import Circle, find_spots
+from dopplercv_core.analysis.measuring.turning import hidden_shift, phase_of_maximum
 from dopplercv_core.binary.roche import lagrange_point
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
@@ -64,6 +65,8 @@ class Spot:
         then comes from between its centre and L1.
     circle
         The vx, vy and radius of the circle.
+    phase_of_maximum
+        When its light is brightest, in cycles. None unless it clearly varies.
     """
 
     vx: Estimate
@@ -76,6 +79,7 @@ class Spot:
     k2: Span | None
     q: Span | None
     circle: Circle
+    phase_of_maximum: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,7 @@ class Measurements:
 _UNITS = {
     **{"vx": "km/s", "vy": "km/s", "flux": "", "excess": "", "kem": "km/s"},
     **{"phase_offset": "cycle", "t0_correction": "d", "k2": "km/s", "q": ""},
+    "phase_of_maximum": "cycle",
 }
 
 
@@ -169,7 +174,7 @@ def measure(
         excess, plain = symmetry.excess(maps), symmetry.excess(corrected.start[np.newaxis])[0]
         bright, sigma = np.percentile(np.abs(corrected.start), 95), result.settings.sigma or 0
         circles = find_spots(excess[0], excess[1:], plain, bright, grid, sigma)
-    spots = (_spot(result, symmetry, maps, circle, k1, level) for circle in circles)
+    spots = (_spot(result, symmetry, maps, corrected, circle, k1, level) for circle in circles)
     return Measurements(
         k1, drift[0] if drift else None, tuple(drift), tuple(spots), corrected.notes
     )
@@ -179,6 +184,7 @@ def _spot(
     result: Reconstruction,
     symmetry: Symmetry,
     maps: Floats,
+    corrected: Corrected,
     circle: Circle,
     k1: Estimate | None,
     level: float,
@@ -193,6 +199,9 @@ def _spot(
     )
     # A blur would take away some of a neighbour's pull, and so hide how large that is.
     (x, y), (dx, dy) = locate(excess if symmetry.is_disc else maps, result.grid, circle)
+    distance = result.grid.distance(x, y)
+    if corrected.modulation is not None:
+        dx, dy = np.column_stack([(dx, dy), hidden_shift(corrected, distance, circle[2])])
     kem = max(float(np.hypot(x, y)), 1e-9)
     turn = _estimate(
         np.arctan2(x, y) / (2 * np.pi), (y * dx - x * dy) / kem**2 / (2 * np.pi), level
@@ -211,7 +220,15 @@ def _spot(
         k2=k2,
         q=q,
         circle=circle,
+        phase_of_maximum=_phase(phase_of_maximum(corrected, distance, circle[2]), level),
     )
+
+
+def _phase(found: tuple[float, Floats, Floats] | None, level: float) -> Estimate | None:
+    """Return a phase of maximum, if the spot's amplitude is clearly above 0."""
+    if found is None or _estimate(1, found[2], level).low <= 0:
+        return None
+    return _estimate(found[0], found[1], level)
 
 
 def _estimate(value: float, deviations: Floats, level: float) -> Estimate:

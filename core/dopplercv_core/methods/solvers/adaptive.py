@@ -17,12 +17,14 @@ from dopplercv_core.kernels.adaptive import (
 )
 from dopplercv_core.kernels.bands import Bands
 from dopplercv_core.kernels.lbfgs import Memory, Point
+from dopplercv_core.kernels.modulation import BOUND, Modulation
 from dopplercv_core.kernels.simd import LANES
 from dopplercv_core.methods.solvers.reweighting import (
     STANDARD_SIZE,
     Weights,
     across_slices,
     adapted_weights,
+    modulation_weights,
     pilot_weights,
     prices,
 )
@@ -43,29 +45,40 @@ class AdaptiveSolver:
 
     def __init__(self, task: Task, start: Singles | None) -> None:
         self._task = task
-        response = task.response
-        self._shape = response.maps, response.size, response.size
-        self._misfit = task.misfit
-        signed = [task.settings.signed or one.signed for one in response.components]
+        response, size = task.response, task.response.size
+        # Bounded modulation has maps that follow from the mean map and w, and no u of their own.
+        self._strength = task.settings.modulation_strength if task.settings.modulation else None
+        free = response.components[: 1 if self._strength else None]
+        self._shape = len(free), size, size
+        self._plane = LANES * math.ceil(math.prod(self._shape) / LANES)
+        self._misfit = response.misfit(
+            task.flux, task.weights, self._plane if self._strength else None
+        )
+        signed = [task.settings.signed or one.signed for one in free]
         self._signed = np.array(signed, float)[:, np.newaxis, np.newaxis]
-        self._steady = np.reshape([one.gain is None for one in response.components], (-1, 1, 1))
-        self._is_cube = response.components[0].vz is not None
+        self._steady = np.reshape([one.gain is None for one in free], (-1, 1, 1))
+        self._is_cube = free[0].vz is not None
         self.level = task.flat_level
         if task.settings.signed and np.sum(task.weights * task.flux) < 0:
             self.level = -self.level  # A line in absorption is mapped as its mirror image would be.
-        self.typical = task.sample.typical_lambda(response.sigma, response.size)
+        self.typical = task.sample.typical_lambda(response.sigma, size)
         self._partials = Partials(*(self._padded(0) for _ in Partials._fields))
+        roots, images = (3, response.maps) if self._strength else (1, 1)
         self._point, self._trial = (
-            Point(*(self._padded(0) for _ in Point._fields)) for _ in range(2)
+            Point(*(self._blank(planes) for planes in (roots, images, images, roots)))
+            for _ in range(2)
         )
         self._memory = Memory.blank(_DEPTH, self._point.root.size, np.float32)
-        images = np.zeros(self._shape)
-        images[0, response.size // 2, response.size // 2] = 1
-        self._bands = self._conditioning(
-            float(np.sum(task.weights * response.forward(images) ** 2))
-        )
-        images[:] = self.level * self._steady
-        self._pilot = self._root_of(images if start is None else start.astype(np.float64))
+        maps = np.zeros((response.maps, size, size))
+        maps[0, size // 2, size // 2] = 1
+        self._bands = self._conditioning(float(np.sum(task.weights * response.forward(maps) ** 2)))
+        if start is None:
+            maps[: len(free)] = self.level * self._steady
+        else:
+            maps[: len(start)] = start[: len(maps)]
+        self._pilot = self._root_of(maps[: len(free)])
+        if self._strength:
+            self._pilot = np.concatenate([self._pilot, _unbounded(maps)])
 
     def fit(self, lam: float, tolerance: float) -> Fit:
         first = self.pilot(lam, tolerance)
@@ -77,13 +90,14 @@ class AdaptiveSolver:
     def pilot(self, lam: float, tolerance: float) -> Fit:
         """Fit with even weights, starting from the last pilot."""
         fit = self.minimise(pilot_weights(self._shape), lam, tolerance)
-        self._pilot = self._view(self._point.root).astype(np.float64)
+        self._pilot = self._maps(self._point.root)
         return fit
 
     def weights(self) -> Weights:
         """Return the weights that the last pilot gives."""
-        up, down = _halves(self._pilot)
-        return adapted_weights(self._pilot, up + self._signed * down, self._task.variant.mix)
+        root = self._pilot[: self._shape[0]]
+        up, down = _halves(root)
+        return adapted_weights(root, up + self._signed * down, self._task.variant.mix)
 
     def minimise(self, weights: Weights, lam: float, tolerance: float) -> Fit:
         """Descend from the last pilot."""
@@ -96,8 +110,12 @@ class AdaptiveSolver:
         penalty = Penalty(task.response.size, a, b, c, ex, ey, soft_a, soft_b, soft_c, across)
         costs = prices(self._signed, self._steady, task.response.size, lam / self.typical)
         link = Link(self.level, SOFTNESS, *map(self._padded, (self._signed, *costs)))
-        objective = Objective(self._misfit, link, penalty, self._partials, task.mu(lam) * unit)
-        self._view(point.root)[:] = self._pilot
+        modulation = self._modulation(lam)
+        objective = Objective(
+            self._misfit, link, penalty, modulation, self._partials, task.mu(lam) * unit
+        )
+        planes = point.root.reshape(-1, self._plane)
+        planes[:, : math.prod(self._shape)] = self._pilot.reshape(len(planes), -1)
         state, points = (evaluate(objective, point), 0), (point, self._trial)
 
         def advance(count: int) -> float:
@@ -105,13 +123,25 @@ class AdaptiveSolver:
             change, state = descend(objective, self._memory, self._bands, points, state, count)
             return change
 
-        start = task.objective(task.response.forward(self._view(point.image)), lam, unit * state[0])
+        start = task.objective(task.response.forward(self._maps(point.image)), lam, unit * state[0])
         iterations, converged = task.converge(advance, start, tolerance)
-        images = self._view(point.image).astype(np.float64)
+        images = self._maps(point.image)
         model = task.response.forward(images)
         return Fit(
             images, model, task.objective(model, lam, unit * state[0]), iterations, converged
         )
+
+    def _modulation(self, lam: float) -> Modulation:
+        size = self._task.response.size
+        if not self._strength:
+            none = zeros(0)
+            return Modulation(size, none, none, 1.0, 1.0, none, none, none, none)
+        # It follows the noise and not λ, so that a smoother map is no less free to vary.
+        weight = self.typical / (lam * self._strength)
+        amplitude, gradient, soft_amplitude, soft_gradient = modulation_weights(size, weight)
+        fields = self._padded(amplitude), self._padded(gradient)
+        work = map(self._blank, (1, 2, 2, 3))
+        return Modulation(size, *fields, soft_amplitude, soft_gradient, *work)
 
     def _conditioning(self, diagonal: float) -> tuple[Floats, Bands]:
         """Return the preconditioner's tables, given a diagonal element of Aᵀ W A."""
@@ -131,14 +161,18 @@ class AdaptiveSolver:
             self._signed, np.sign(relative) * np.sqrt(square), height - SOFTNESS / 4 / height
         )
 
-    def _padded(self, values: Floats | float) -> Singles:
+    def _blank(self, planes: int) -> Singles:
         guard = self._shape[-1] ** 2 if self._is_cube else self._shape[-1]  # For the stencils.
-        padded = zeros(LANES * math.ceil(math.prod(self._shape) / LANES), guard + LANES)
-        self._view(padded)[:] = values
+        return zeros(planes * self._plane, guard + LANES)
+
+    def _padded(self, values: Floats | float) -> Singles:
+        padded = self._blank(1)
+        padded[: math.prod(self._shape)].reshape(self._shape)[:] = values
         return padded
 
-    def _view(self, padded: Singles) -> Singles:
-        return padded[: math.prod(self._shape)].reshape(self._shape)
+    def _maps(self, padded: Singles) -> Floats:
+        planes = padded.reshape(-1, self._plane)[:, : math.prod(self._shape)]
+        return planes.astype(np.float64).reshape(-1, *self._shape[1:])
 
 
 @functools.lru_cache(maxsize=16)
@@ -164,3 +198,9 @@ def _halves(root: Floats | Singles) -> tuple[Floats, Floats]:
     """Return p(u) and p(−u) of the link."""
     radius = np.sqrt(root * root + SOFTNESS)
     return np.asarray((radius + root) / 2), np.asarray((radius - root) / 2)
+
+
+def _unbounded(maps: Floats) -> Floats:
+    """Return both parts of the w that gives a mean map's cosine and sine maps."""
+    z = np.divide(maps[1:3], maps[0], out=np.zeros_like(maps[1:3]), where=maps[0] != 0)
+    return np.asarray(z / np.sqrt(np.maximum(1 - np.sum(z**2, axis=0) / BOUND**2, 1e-4)))

@@ -26,6 +26,9 @@ _GRADIENT, _GRADIENT_BLUR, _GRADIENT_KNEE, _GRADIENT_POWER = 4.5, 0.5, 0.25, 1.0
 _ALONG, _ALONG_BLUR, _COHERENCE_POWER = 1.15, 3.6, 4.2
 _RELIEF = 0.33  # The fraction of the Hessian's term that is lifted where contours run straight.
 
+# Of the size of the modulation and of its gradient, at a strength of 1.
+_MODULATION, _MODULATION_GRADIENT, _MODULATION_SOFTNESS = 1.0, 3.3, (0.2, 0.1)
+
 _TINY = 1e-12
 
 
@@ -58,6 +61,14 @@ def prices(
     above = _BORDER * _pixel(size) * (1 - _interior((len(signed), size, size)))
     below = above * signed
     return below + steady * _NEGATIVE / relative_lambda * _pixel(size) ** 2, above
+
+
+def modulation_weights(size: int, weight: float) -> tuple[Floats, Floats, float, float]:
+    """Return the α, β, δ₀² and δ₁² of `dopplercv_core.kernels.modulation`."""
+    pixel, gradient = _pixel(size), np.zeros((size, size))
+    gradient[:-1, :-1] = _MODULATION_GRADIENT * weight * pixel
+    amplitude = np.full((size, size), _MODULATION * weight * pixel**2)
+    return amplitude, gradient, _MODULATION_SOFTNESS[0] ** 2, (_MODULATION_SOFTNESS[1] * pixel) ** 2
 
 
 def across_slices(shape: tuple[int, int, int]) -> Floats:

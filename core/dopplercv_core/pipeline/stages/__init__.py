@@ -3,6 +3,7 @@
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.detection import Detection
 from dopplercv_core.pipeline.stages.eclipses import Eclipses
+from dopplercv_core.pipeline.stages.modulation import Modulation
 from dopplercv_core.pipeline.stages.sampling import Sampling
 from dopplercv_core.pipeline.stages.sign import Sign
 from dopplercv_core.pipeline.stages.systemic import SystemicVelocity
@@ -11,9 +12,11 @@ from dopplercv_core.pipeline.stages.velocity_range import VelocityRange
 # Fine pixels and sub-exposures come last, so that the fits of the other stages are cheap.
 STAGES: list[Stage] = [
     Eclipses(),
-    VelocityRange(),
+    VelocityRange(provisional=True),
     SystemicVelocity(),
+    VelocityRange(),
     Detection(),
+    Modulation(),
     Sign(),
     Sampling(),
 ]

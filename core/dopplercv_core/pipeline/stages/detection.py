@@ -3,8 +3,8 @@
 from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
+from dopplercv_core.pipeline.pilots import held_out_misfits, misfits
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.stages.pilots import held_out_misfits, misfits
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings

@@ -1,40 +1,60 @@
-"""The systemic velocity γ, found from the data."""
+"""The systemic velocity γ, found from the data.
+
+A shift of γ has exactly the effect of a modulation z = δγ ∇ ln s of the map s. For broad light that
+z is small and smooth, so real modulation, or motion out of the plane, moves the γ that it gives.
+For a narrow S-wave or a steep wing it would be large and sharp. So those decide γ, and the line's
+broad shape counts only as a rough guide.
+"""
 
 import dataclasses
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from dopplercv_core.computing.arrays import Bools, Singles
-from dopplercv_core.errors import InputError, named
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.model import Model
-from dopplercv_core.forward.response import Response
-from dopplercv_core.methods.solvers.task import Checkpoint, Task
-from dopplercv_core.methods.solvers.variation import VariationSolver
+from dopplercv_core.methods.solvers.task import Fit
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.first_model import default_vmax
+from dopplercv_core.pipeline.pilots import Pilots, by_spectrum
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workspace import Workspace, build_response
-from dopplercv_core.selection.candidates import Variant
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.settings import Settings
-from dopplercv_core.trail import by_phase
 
-_GROUPS = 20  # Of spectra, for the jackknife.
-_MOST_STEPS = 12
-_LEAST_SPACING = 10.0  # km/s, between the trial values of a difference quotient.
-_LONGEST_MOVE = 16  # In those spacings.
-_SETTINGS = Settings(solver="fista", max_iterations=2000)
-_TOLERANCE = 1e-4
-_VAGUE = 0.05  # Of the map's radius: an error at which 0 is as good a guess.
+# In radii of the map: the width that parts narrow light from broad; how far broad light may put γ
+# out; and the error at which γ counts as unknown.
+_NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.05
+_STRENGTH = 0.3  # Enough for a lit donor. More would imitate a shift of narrow light too.
+_PILOT_WEIGHT = 8
+_REFITS, _REFIT_ITERATIONS = 3, 25
+# Both were fitted to simulated binaries. A map's own residuals are smaller than the noise; and what
+# has parted the two estimates, by this fraction of their distance, has moved the narrow one too.
+_NOISE_FACTOR, _DISAGREEMENT = 1.8, 0.7
+
+Residuals = Callable[[Pilots, bool, Fit], tuple[Fit, Floats]]
+"""Given the pilots, the sign and a start, returns a map and the residuals that are to judge it."""
+
+
+class _Misfit(NamedTuple):
+    """A map's residuals at one γ, and half the rate at which their squares fall as γ rises."""
+
+    residual: Floats
+    pull: float
+
+
+class _Root(NamedTuple):
+    """The γ at which the residuals pull neither way, with its variance from the noise."""
+
+    gamma: float
+    variance: float
 
 
 class SystemicVelocity(Stage):
-    """Finds the γ at which a TV map fits best, with the error from a jackknife over spectra.
-
-    Half a cycle apart, spectra mirror each other about γ, which no map can imitate for a wrong
-    one. Newton's method finds the root of the score S(γ) = −½ dχ²/dγ, by γ ← γ − S/S′.
-    """
+    """Weighs the γ of the narrow light against that of all the light, with modulation allowed."""
 
     label = "finding gamma"
 
@@ -42,71 +62,106 @@ class SystemicVelocity(Stage):
         return request.gamma == "auto"
 
     def run(self, workspace: Workspace) -> Model:
-        problem = calibrated(workspace)
-        model, found = problem.model, _search(problem, _Score(problem, workspace.checkpoint))
-        observed = problem.trail.velocity[problem.used]
-        is_vague = found is None or found[1] > _VAGUE * model.vmax
-        if problem.request.auto and is_vague and observed.min() < 0 < observed.max():
-            model = model.fall_back("gamma", 0.0, "the data do not fix it", "gamma")
-        elif found is None:
-            cause = f"the data do not fix {named('gamma')}; give its value"
-            raise InputError(f"{problem.trail.name}: {cause}" if problem.trail.name else cause)
-        else:
-            reason = "spectra half a cycle apart mirror each other about it"
-            model = model.found("gamma", found[0], reason, found[1])
+        problem = workspace.problem
+        model = _with_gamma(workspace)
         if problem.request.vmax is None and model.finding("vmax").origin == "given":
             vmax = default_vmax(problem.trail, model.gamma, problem.lines)
             model = dataclasses.replace(model, vmax=vmax)
         return model
 
 
-def _search(problem: Problem, score: "_Score") -> tuple[float, float] | None:
-    shift, spacing = 0.0, max(problem.sigma / 4, _LEAST_SPACING)
-    for _ in range(_MOST_STEPS):
-        below, above = (score(shift + side * spacing, problem.used) for side in (-1, 1))
-        if (derivative := (above - below) / (2 * spacing)) >= 0:
-            break
-        longest = _LONGEST_MOVE * spacing
-        move = float(np.clip(-(above + below) / 2 / derivative, -longest, longest))
-        shift += move
-        if abs(move) < spacing / 2:
-            estimates = [
-                -score(shift, kept) / (derivative * (problem.weights * kept).sum() / problem.points)
-                for kept in _jackknife(problem)
-            ]
-            error = float(np.sqrt((len(estimates) - 1) * np.var(estimates)))
-            return problem.model.gamma + shift, error
-    return None
+def _with_gamma(workspace: Workspace) -> Model:
+    model = workspace.problem.model
+
+    def search(strength: float | None, start: float, residuals: Residuals) -> _Root | None:
+        trial = dataclasses.replace(model.as_map(strength), gamma=start)
+        return _search(workspace.with_model(trial), residuals)
+
+    # A steady map is quick to fit, and finds its way from far off.
+    if rough := search(None, model.gamma, _all_residuals):
+        strength = None if model.has_companions else _STRENGTH
+        broad = search(strength, rough.gamma, _all_residuals) or rough
+        narrow = search(strength, broad.gamma, _narrow_residuals) or _Root(broad.gamma, math.inf)
+        doubt = broad.variance + (_BROAD_ERROR * model.vmax) ** 2
+        weight, distance = doubt / (doubt + narrow.variance), narrow.gamma - broad.gamma
+        error = math.sqrt((1 - weight) * doubt + (_DISAGREEMENT * distance) ** 2)
+        if error < _VAGUE * model.vmax:
+            reason = (
+                "narrow light fixes it" if weight > 0.5 else "only the line's broad shape fixes it"
+            )
+            return model.found("gamma", broad.gamma + weight * distance, reason, error)
+    reason = "the data do not fix it, so it is the line's own centre"
+    return model.fall_back("gamma", round(model.gamma, 1), reason, "gamma")
 
 
-class _Score:
-    """Fits a map at a trial γ, and returns half the rate at which the misfit falls with γ."""
+def _search(workspace: Workspace, residuals: Residuals) -> _Root | None:
+    """Step from the model's γ the way that the residuals pull until they turn, then close in."""
+    problem, model = calibrated(workspace), workspace.problem.model
+    pilots = Pilots(workspace, problem, problem.used, _PILOT_WEIGHT)
+    signed, start = pilots.fit_with_either_sign()
+    observed, finest = problem.velocity[problem.used], problem.sigma / 2
 
-    def __init__(self, problem: Problem, checkpoint: Checkpoint) -> None:
-        self._problem, self._checkpoint = problem, checkpoint
-        self._lam = problem.typical_lambda / problem.scale
-        self._start: Singles | None = None
-        self._responses: dict[float, list[Response]] = {}
+    @functools.cache
+    def misfit(shift: float) -> _Misfit:
+        response = workspace.response().shifted(shift)
+        moved = dataclasses.replace(workspace, response=lambda: response)
+        fit, residual = residuals(dataclasses.replace(pilots, workspace=moved), signed, start)
+        below, above = (response.shifted(side * finest / 8).forward(fit.map) for side in (-1, 1))
+        return _Misfit(
+            residual, float(np.sum(problem.weights * residual * (above - below))) * 4 / finest
+        )
 
-    def __call__(self, shift: float, kept: Bools) -> float:
-        problem, delta = self._problem, self._problem.sigma / 10
-        if shift not in self._responses:
-            self._responses = {shift: [self._response(shift + k * delta) for k in (-1, 0, 1)]}
-        lower, response, upper = self._responses[shift]
-        task = Task(problem.sample(kept), response, _SETTINGS, Variant(), self._checkpoint)
-        fit = VariationSolver(task, self._start).fit(self._lam, _TOLERANCE)
-        if kept is problem.used:  # A jackknife's fits all start from the map of all the data.
-            self._start = fit.map.astype(np.float32)
-        rate = (upper.forward(fit.map) - lower.forward(fit.map)) / (2 * delta)
-        return float(np.sum(task.weights * (task.flux - fit.model) * rate))
+    low, high, step = -finest / 2, finest / 2, finest
+    while not misfit(low).pull > 0 >= misfit(high).pull:
+        low, high = (high, high + step) if misfit(high).pull > 0 else (low - step, low)
+        if not max(observed.min(), -model.vmax) < low < high < min(observed.max(), model.vmax):
+            return None
+        step *= 2
+    while high - low > 1.5 * finest:
+        middle = (low + high) / 2
+        low, high = (middle, high) if misfit(middle).pull > 0 else (low, middle)
+    fall, change = (
+        misfit(low).pull - misfit(high).pull,
+        misfit(high).residual - misfit(low).residual,
+    )
+    fraction = misfit(low).pull / fall
+    # A spectrum's noise moves the root as far as it resembles what no map can take up of a shift.
+    pulls = by_spectrum(
+        problem, problem.weights * change * (misfit(low).residual + fraction * change)
+    )
+    variance = float(np.sum((_NOISE_FACTOR * pulls / fall) ** 2))
+    return _Root(model.gamma + low + fraction * (high - low), variance)
 
-    def _response(self, shift: float) -> Response:
-        shifted = dataclasses.replace(self._problem, velocity=self._problem.velocity - shift)
-        return build_response(shifted)
+
+def _all_residuals(pilots: Pilots, signed: bool, start: Fit) -> tuple[Fit, Floats]:
+    fit = pilots.fit(signed, start)
+    return fit, pilots.problem.flux - fit.model
 
 
-def _jackknife(problem: Problem) -> Iterator[Bools]:
-    trail, spectra = problem.trail, problem.spectra
-    # Neighbours in phase go together, so that a spectrum and its mirror image are left out apart.
-    for group in np.array_split(by_phase(trail, spectra), min(_GROUPS, spectra.size)):
-        yield problem.used & ~np.isin(trail.spectrum, group)
+def _narrow_residuals(pilots: Pilots, signed: bool, start: Fit) -> tuple[Fit, Floats]:
+    """Fit data from which the broad part of the residuals is taken, so that it bends nothing."""
+    problem, fit = pilots.problem, pilots.fit(signed, start)
+    for _ in range(_REFITS):
+        flux = problem.flux - _broad_part(problem, problem.flux - fit.model)
+        data = dataclasses.replace(problem, flux=flux)
+        fit = dataclasses.replace(pilots, problem=data, most_iterations=_REFIT_ITERATIONS).fit(
+            signed, fit
+        )
+    residual = problem.flux - fit.model
+    return fit, residual - _broad_part(problem, residual)
+
+
+def _broad_part(problem: Problem, values: Floats) -> Floats:
+    """Return values that are smoothed along each spectrum, by their weights."""
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and most jobs need none.
+
+    width, bins_per_width = max(_NARROW * problem.model.vmax, problem.sigma), 6
+    velocity = np.clip(problem.velocity, *np.quantile(problem.velocity[problem.used], [0, 1]))
+    column = np.rint((velocity - velocity.min()) / width * bins_per_width).astype(int)
+    shape = problem.trail.phases.size, column.max() + 1
+    cell = problem.trail.spectrum * shape[1] + column
+    sums, weights = (
+        gaussian_filter1d(np.bincount(cell, x, shape[0] * shape[1]).reshape(shape), bins_per_width)
+        for x in (problem.weights * values, problem.weights)
+    )
+    return np.asarray((sums / np.where(weights > 0, weights, 1)).ravel()[cell])

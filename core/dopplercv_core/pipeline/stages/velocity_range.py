@@ -14,12 +14,18 @@ _LEAST_SIGMAS = 5
 
 
 class VelocityRange(Stage):
-    """Gas at some speed shows at that speed twice in an orbit, so the line's width bounds it."""
+    """Gas at some speed shows at that speed twice in an orbit, so the line's width bounds it.
+
+    That is measured from γ. A `provisional` range is for the stage that finds γ to work in.
+    """
 
     label = "finding the range"
 
+    def __init__(self, provisional: bool = False) -> None:
+        self._provisional = provisional
+
     def is_due(self, request: Settings) -> bool:
-        return "vmax" in request.find
+        return "vmax" in request.find and (request.gamma == "auto" or not self._provisional)
 
     def run(self, workspace: Workspace) -> Model:
         problem = calibrated(workspace)
