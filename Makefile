@@ -35,6 +35,7 @@ extensions: $(VENV)/.product
 	$(BIN)/python -m experiments.extensions
 
 fidelity: $(VENV)/.product
+	$(BIN)/python -m experiments.turning
 	$(BIN)/python -m experiments.fidelity
 
 intervals: $(VENV)/.product

@@ -76,12 +76,13 @@ def simulations() -> None:
         scene, kind, run = case
         trail = night(scene, *RUNS[run], kind, seed=len(RUNS) * scenes.index(scene) + run)
         result = dcv.reconstruct(trail, auto=True, threads=1, **GRID)
+        claims.append(result.settings.modulation)
         return distance(result.map, truth(scene, result)) / best_entropy(trail, scene)
 
     def cells(part: np.ndarray) -> list[str]:
         return [f"{np.exp(np.log(part[:, kind]).mean()):.2f}" for kind in (0, 1)]
 
-    scenes = SEEN + UNSEEN
+    scenes, claims = SEEN + UNSEEN, list[bool]()
     cases = [
         (s, kind, run) for s in scenes for kind in ("clean", "rough") for run in range(len(RUNS))
     ]
@@ -95,6 +96,8 @@ def simulations() -> None:
     parts |= {"Scenes without *": ratios[len(SEEN) :], "**All**": ratios}
     rows = [[name, *cells(part), f"{part.max():.2f}"] for name, part in parts.items()]
     write_table(PAGE, "simulations", ["", "Clean", "Rough", "Worst single night"], rows)
+    counts = [[str(len(claims)), str(sum(claims))]]
+    write_table(DOCS / "modulation.md", "claims", ["Steady nights", "Called modulated"], counts)
 
 
 def false_spots(nights: int = 10) -> None:
@@ -124,12 +127,14 @@ def false_spots(nights: int = 10) -> None:
 
 def real_stars() -> None:
     """Tabulate held-out errors on the same folds, grid and calibration."""
-    rows = []
+    rows, turning = [], []
     for name, (path, reading, settings) in STARS.items():
         trail = dcv.read(SHARED / "data" / path, auto=True, **reading)
         auto = dcv.reconstruct(trail, auto=True, **settings)
         same = {key: getattr(auto.settings, key) for key in ("size", "vmax", "gamma", "mask_phase")}
-        ours = auto.cv.fold_mse[auto.cv.index("paired")]
+        steady = dcv.reconstruct(trail, auto=True, modulation=False, **same, **settings)
+        ours = steady.cv.fold_mse[steady.cv.index("paired")]
+        turning.append([name, *_modulation(auto, steady)])
         row = [name]
         for method in ("mem", "tv"):
             cv = dcv.reconstruct(trail, auto=True, method=method, **same, **settings).cv
@@ -137,6 +142,17 @@ def real_stars() -> None:
             row.append(f"{excess.mean():+.1%} ± {excess.std(ddof=1) / np.sqrt(excess.size):.1%}")
         rows.append(row)
     write_table(PAGE, "stars", ["", "Maximum entropy", "Total variation"], rows)
+    header = ["", "γ, km/s", "Strength", "Held-out error over the steady map's", "Amplitude"]
+    write_table(DOCS / "modulation.md", "stars", header, turning)
+
+
+def _modulation(auto: dcv.Result, steady: dcv.Result) -> list[str]:
+    gamma = f"{auto.gamma:.0f} ± {auto.gamma_error:.0f}"
+    if auto.cos is None:
+        return [gamma, "none", "", ""]
+    ratio, amplitude = auto.held_out[0] / steady.held_out[0], np.hypot(auto.cos, auto.sin).sum()
+    strength = auto.settings.modulation_strength
+    return [gamma, f"{strength:g}", f"{ratio:.2f}", f"{amplitude / np.abs(auto.map).sum():.2f}"]
 
 
 if __name__ == "__main__":

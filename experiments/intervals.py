@@ -9,6 +9,7 @@ import numpy as np
 import dopplercv as dcv
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.analysis.measuring.measurements import Measurements, measure
+from dopplercv_core.simulation.binaries import BINARIES
 from experiments.common import DOCS, truth, write_table
 
 PAGE = DOCS / "measuring.md"
@@ -59,8 +60,56 @@ def spots_on_a_plain_disc(case: tuple[bool, str, int]) -> int:
     return len(fitted("quiet-disc", *case).measure().spots)
 
 
+def one_binary(case: tuple[str, int]) -> Any:
+    """Return ``[figure, (value, low, high)]`` less the truth, for a random binary and night."""
+    scene, seed = case
+    rng = np.random.default_rng([seed, 9])
+    sigma, gamma = rng.uniform(40, 90), rng.uniform(-120, 120)
+    trail = dcv.simulate(
+        scene,
+        spectra=rng.integers(20, 50),
+        points=int(6000 / sigma),
+        sigma=sigma,
+        gamma=gamma,
+        noise=rng.uniform(0.02, 0.07),
+        night=("clean", "rough")[seed % 2],
+        spacing="uneven",
+        seed=seed,
+    )
+    result, binary = dcv.reconstruct(trail, auto=True, size=48, folds=5, threads=1), trail.truth
+    found = result.measure([(0, binary.kem, 150)])
+    (spot,), none = found.spots, (np.nan,) * 3
+    estimates = [
+        result.gamma + 1.96 * (result.gamma_error or np.nan) * np.array([0, -1, 1]),
+        *(found.k1 or none, spot.vx, spot.vy, spot.phase_of_maximum or none),
+    ]
+    return np.array(estimates) - np.array([[gamma, binary.k1, 0, binary.kem, 0.5]]).T
+
+
+def binaries(nights: int = 50) -> None:
+    """Tabulate how often the intervals hold the truth where light turns with the binary."""
+    seeds = iter(range(FIRST_SEED, FIRST_SEED + nights * len(BINARIES)))
+    with ProcessPoolExecutor() as pool:
+        cases = [(scene, next(seeds)) for scene in BINARIES for _ in range(nights)]
+        misses = np.array(list(pool.map(one_binary, cases)))
+
+    def cell(figure: Any) -> str:
+        _, low, high = figure[np.isfinite(figure[:, 0])].T
+        if not low.size:
+            return "none"
+        held, half = np.mean((low <= 0) & (high >= 0)), np.median(high - low) / 2
+        return f"{held:.0%} of {low.size} (±{half:.2g})"
+
+    parts = dict(zip((f"`{s}`" for s in BINARIES), np.split(misses, len(BINARIES)), strict=True))
+    rows = [
+        [name, *map(cell, part.swapaxes(0, 1))]
+        for name, part in (parts | {"**All**": misses}).items()
+    ]
+    write_table(PAGE, "binaries", ["", "γ", "K1", "vx", "vy", "Phase of maximum"], rows)
+
+
 def main(nights: int = 200, discs: int = 60) -> None:
-    """Write the table."""
+    """Tabulate the same for a steady scene."""
     rows = []
     with ProcessPoolExecutor() as pool:
         for auto, night in CASES:
@@ -77,4 +126,5 @@ def main(nights: int = 200, discs: int = 60) -> None:
 
 
 if __name__ == "__main__":
+    binaries()
     main()

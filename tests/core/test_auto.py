@@ -38,7 +38,7 @@ def test_a_given_flag_wins_even_at_its_default(tmp_path):
     given |= {"calibrate": False, "smear": False}
     settings = Settings.of(auto=True, **given)
     assert {name: getattr(settings, name) for name in given} == given
-    assert settings.find == ("eclipse", "vmax", "line", "sign", "folds")
+    assert settings.find == ("eclipse", "vmax", "line", "sign", "folds", "modulation")
     assert settings_from_message(settings_to_message(settings)) == settings
     assert settings_from_message(tomography_pb2.Settings(auto=True)) == Settings.of(auto=True)
     run("simulate", "-o", tmp_path / "a.dat")

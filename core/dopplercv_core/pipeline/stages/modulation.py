@@ -12,12 +12,12 @@ from dopplercv_core.pipeline.pilots import Pilots, by_spectrum, misfits
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.selection.candidates import is_supported
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 
 _STRENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0)
 _FOLDS = 4
+_SIGNIFICANT = 2.5  # In standard errors.
 _PILOT_WEIGHT = 12
 
 
@@ -45,10 +45,13 @@ class Modulation(Stage):
             if np.mean(errors - best) <= standard_error(errors - best)
         )
         if not (request.modulation or request.vz):
-            gains = (steady - modulated[place]) / (steady.mean() or 1)
-            if not is_supported(float(gains.mean()), float(standard_error(gains))):
+            # As ratios, lest the few spectra that gain most swell the scatter and hide the gain.
+            errors = modulated[place]
+            gains = (steady - errors) / np.maximum(steady + errors, np.finfo(float).tiny)
+            if not gains.mean() > _SIGNIFICANT * standard_error(gains):
                 return model.found("modulation", False, "steady light predicts the spectra as well")
-            reason = f"light that varies with phase lowers the held-out error by {gains.mean():.0%}"
+            fall = 1 - errors.sum() / steady.sum()
+            reason = f"light that varies with phase lowers the held-out error by {fall:.0%}"
             model = model.found("modulation", True, reason)
         return model.found(
             "modulation_strength", _STRENGTHS[place], "the least that predicts as well as any"
@@ -58,19 +61,29 @@ class Modulation(Stage):
 def _held_out_misfits(workspace: Workspace) -> list[Floats]:
     """Return each spectrum's misfit under a steady map, and then under each strength."""
     model = workspace.problem.model
-    # Against a steady map, the gains would take up part of any modulation.
-    usual = workspace.with_model(model.as_map(USUAL_STRENGTH))
+    steady, usual = (workspace.with_model(model.as_map(s)) for s in (None, USUAL_STRENGTH))
     problem = calibrated(usual)
-    whole = Pilots(usual, problem, problem.used, _PILOT_WEIGHT)
-    signed = model.signed or (not model.positive and whole.fit_with_either_sign()[0])
-    trials = [workspace.with_model(model.as_map(strength)) for strength in (None, *_STRENGTHS)]
+    pilots = Pilots(usual, problem, problem.used, _PILOT_WEIGHT)
+    signed = model.signed or (not model.positive and pilots.fit_with_either_sign()[0])
+    trials = [workspace.with_model(model.as_map(strength)) for strength in _STRENGTHS]
+    # Each has its own gains. Those of a steady map take up part of any modulation, and those of a
+    # modulated one leave it some of the flickering.
+    predictions = [
+        *_predict(calibrated(steady), [steady], signed),
+        *_predict(problem, trials, signed),
+    ]
+    return [_misfits_at_any_gain(problem, problem.corrected(one)) for one in predictions]
+
+
+def _predict(problem: Problem, trials: list[Workspace], signed: bool) -> list[Floats]:
+    """Return the spectra, as observed, that each trial predicts without having seen them."""
     predictions = np.zeros((len(trials), len(problem.trail)))
-    for held_out, pilots in whole.folds(_FOLDS):
+    for held_out, pilots in Pilots(trials[0], problem, problem.used, _PILOT_WEIGHT).folds(_FOLDS):
         fit = None
         for prediction, trial in zip(predictions, trials, strict=True):
             fit = dataclasses.replace(pilots, workspace=trial).fit(signed, fit)
             prediction[held_out] = fit.model[held_out]
-    return [_misfits_at_any_gain(problem, prediction) for prediction in predictions]
+    return [problem.as_observed(prediction) for prediction in predictions]
 
 
 def _misfits_at_any_gain(problem: Problem, model: Floats) -> Floats:
