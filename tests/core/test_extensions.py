@@ -150,14 +150,13 @@ def test_modulation_is_found_where_it_is_and_only_there(depth):
 def test_gamma_is_found_within_5_km_s(gamma, options):
     result = dcv.reconstruct(shifted(gamma, 1), gamma="auto", size=40, lam=0.01, **options)
     assert abs(result.gamma - gamma) < min(5, 4 * result.gamma_error)
-    # Modulated maps can imitate part of a shift, which loosens gamma.
-    assert (result.gamma_error < 3) == ("modulation" not in options)
+    assert result.gamma_error < 3
 
 
 def test_gamma_of_u_gem(shared):
     trail = dcv.read(shared / "data/u_gem/ugem0all.fas", line="Halpha")
     result = dcv.reconstruct(trail, fwhm=70, gamma="auto", lam=0.05)
-    assert abs(result.gamma - 36) < 3 * result.gamma_error < 20
+    assert abs(result.gamma - 36) < 2 * result.gamma_error < 20
 
 
 @pytest.mark.parametrize(
