@@ -16,7 +16,7 @@ VELOCITY, SPECTRA, EXPOSURE, SIGMA = np.linspace(-2000, 2000, 161), 40, 0.02, 50
 
 
 def one_night(case: tuple[str, int]) -> list[float]:
-    """Return the errors of the maps and of their gains, and the counts of phases right and shown."""
+    """Return the errors of the maps and their gains, and the counts of phases right and shown."""
     binary, rng = draw_binary(*case), np.random.default_rng(case[1])
     phases = (np.arange(SPECTRA) + rng.uniform(-0.5, 0.5, SPECTRA)) / SPECTRA
     instants = EXPOSURE * np.array([-1, 0, 1]) / 3

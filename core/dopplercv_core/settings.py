@@ -1,5 +1,6 @@
 """The settings of a reconstruction: the keywords of `reconstruct` and the flags of `map`."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -307,13 +308,17 @@ class Settings(Options):
         if cls(auto=keywords.get("auto", False)).auto:
             find = [word for word, names in _FINDS.items() if given.keys().isdisjoint(names)]
             defaults = {**_AUTO, "find": find, "calibrate": "chi2" not in given}
-        if "modulation" in cls(find=keywords.get("find") or ()).find:
+        if "modulation" in cls(find=given.get("find", ())).find:
             defaults |= {"method": "adaptive"}
         if "modulation_strength" in given:
             defaults |= {"method": "adaptive", "modulation": "vz" not in given}
         if "vz" in given:
             defaults |= {"method": "adaptive", "gamma": 0.0}
-        return super().of(**{**keywords, **defaults, **given})
+        settings = super().of(**{**keywords, **defaults, **given})
+        if given.keys().isdisjoint(_FINDS["modulation"]):
+            return settings
+        left = tuple(word for word in settings.find if word != "modulation")
+        return dataclasses.replace(settings, find=left)
 
     @property
     def whole_spectra(self) -> bool:

@@ -62,13 +62,15 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
         elif isinstance(declared.kind, Pairs):
             value = [pb.Line(place=place, strength=strength) for place, strength in value]
         elif isinstance(declared.kind, Choices):
-            value = declared.kind.format(value)
+            value = declared.kind.format([word for word in value if word != "modulation"])
         elif isinstance(declared.kind, LogGrid):
             value = pb.LogGrid(min=value[0], max=value[1], count=value[2])
         fields[declared.name] = value
     fields["companion"] = list(map(str, settings.companion))
     if fields.get("gamma") == "auto":
         fields["find_gamma"] = bool(fields.pop("gamma"))
+    if "modulation" in settings.find:
+        fields["find_modulation"] = True
     return pb.Settings(**fields)
 
 
@@ -88,7 +90,10 @@ def settings_from_message(message: pb.Settings) -> Settings:
         fields[field.name] = value
     if fields.pop("find_gamma", False) and fields.setdefault("gamma", "auto") != "auto":
         raise InputError("give gamma or find_gamma, not both")
-    return Settings.of(**fields)
+    if not fields.pop("find_modulation", False):
+        return Settings.of(**fields)
+    settings = Settings.of(**fields)
+    return dataclasses.replace(settings, find=(*settings.find, "modulation"))
 
 
 def origin_to_message(trail: Trail) -> pb.Origin:

@@ -14,7 +14,7 @@ from dopplercv.plotting.trails import draw_fitted_trail
 from dopplercv.writing.output import PathLike, figure_format, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.methods import METHODS
-from dopplercv_core.results.reconstruction import Reconstruction, maps_of
+from dopplercv_core.results.reconstruction import Reconstruction, maps_of, model_of
 
 # The width in inches, the size of the type in points, and the maps in a row.
 _WIDTHS = {
@@ -104,7 +104,7 @@ def _usual_panels(result: Reconstruction, view: View) -> tuple[str, ...]:
         return ("map",)
     curves = {"cv": result.cv, "gains": result.calibration}
     maps = further_maps(result)
-    if result.settings.modulation and result.settings.modulation_strength:
+    if model_of(result).is_bounded:
         harmonics = {one.name for one in maps_of(result) if one.gain}
         maps = ["amplitude", "phase", *(kind for kind in maps if kind not in harmonics)]
     return "map", *(kind for kind, has in curves.items() if has), *maps, *TRAILS

@@ -86,9 +86,9 @@ def draw_map(
         usual = panel.style["norm"].inverse([0, 1]) if panel.style else limits_of(panel.values, own)
         limits = [usual[k] if end is None else end for k, end in enumerate(ends)]
         own = dataclasses.replace(own, limits=tuple(limits))
-    colours = light_style(panel.values, own)
-    if panel.style:
-        colours = {**panel.style, "norm": colours["norm"]} if own.limits else panel.style
+    colours = panel.style or light_style(panel.values, own)
+    if panel.style and own.limits:
+        colours = colours | {"norm": light_style(panel.values, own)["norm"]}
     style = {"interpolation": "nearest", **colours, **style}
     image = ax.imshow(panel.values, origin="lower", extent=(-edge, edge, -edge, edge), **style)
     if panel.half_width:

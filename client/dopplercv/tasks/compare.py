@@ -98,7 +98,13 @@ def compare(
                 "warning: %s is fitted without %s, which it does not have", method, ", ".join(left)
             )
     with reconstructor(server, threads) as fit:
-        return Comparison({m: fit(trail, progress=progress, **own) for m, own in each.items()})
+        results = {m: fit(trail, progress=progress, **own) for m, own in each.items()}
+    for method, result in results.items():
+        if result.settings.modulation and "modulation" in result.findings:
+            logging.getLogger("dopplercv").warning(
+                "warning: %s alone is modulated; --no-modulation compares steady maps", method
+            )
+    return Comparison(results)
 
 
 def settings_by_method(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

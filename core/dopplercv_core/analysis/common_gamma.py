@@ -61,7 +61,7 @@ def with_found_gamma(result: Reconstruction, gamma: Finding) -> Reconstruction:
 def _mean(estimates: list[tuple[float, float]]) -> tuple[float, float]:
     """Return the weighted mean, and the least error: the lines share what modulation does."""
     values, errors = np.transpose(estimates)
-    return float(np.average(values, weights=errors**-2)), float(errors.min())
+    return float(np.average(values, weights=errors**-2.0)), float(errors.min())
 
 
 def _miss(line: str, estimates: Mapping[str, tuple[float, float]]) -> float:

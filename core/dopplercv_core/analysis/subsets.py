@@ -43,7 +43,7 @@ def subset_keywords(whole: Reconstruction, request: Settings, whole_orbits: bool
     # The result has σ as it was widened. Left as it was asked for, each subset warns of that too.
     resolution = {"sigma": request.sigma, "fwhm": request.fwhm}
     find = ["folds", *(["line"] if "line" in request.find else [])]
-    return model.keywords() | resolution | {"find": find}
+    return model.keywords() | resolution | {"find": find, "method": request.method}
 
 
 def chance_that_they_differ(results: Iterable[Reconstruction]) -> float | None:

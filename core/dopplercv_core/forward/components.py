@@ -104,7 +104,7 @@ def slices(vz: tuple[float, ...]) -> list[float]:
 
 def _modulation(model: Model, trail: Trail) -> Iterator[Component]:
     if model.modulation:
-        yield from _HARMONICS if model.modulation_strength else _HARMONICS[:2]
+        yield from _HARMONICS if model.is_bounded else _HARMONICS[:2]
 
 
 def _angle(phase: Floats) -> Floats:

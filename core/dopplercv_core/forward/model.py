@@ -75,6 +75,11 @@ class Model:
         """Whether other lines have maps of their own. Those cannot be modulated."""
         return bool(self.companion or self.companion_velocity)
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it has modulation as a fraction of the light, and not as maps of their own."""
+        return self.modulation and self.modulation_strength is not None
+
     def as_map(self, strength: float | None) -> Self:
         """Return the model of a map in the plane: steady, or with bounded modulation."""
         return dataclasses.replace(

@@ -49,19 +49,19 @@ def check_resolution(model: Model) -> None:
 
 
 def check_size(
-    exposures: Exposures, components: tuple[Component, ...], size: int, points: int
+    exposures: Exposures, components: tuple[Component, ...], model: Model, points: int
 ) -> None:
     """Refuse a response that is over the limits."""
+    # Bounded modulation has as many unknowns as three maps.
+    size, maps = model.size, 3 if model.is_bounded else len(components)
     if exposures.views * size > MAX_SPECTRA_TIMES_SIZE:
         what = "spectra" if len(exposures.weights) == 1 else "sub-exposures"
         raise InputError(
             f"{exposures.views:,} {what} × {named('size')} {size} is over the limit of "
             f"{MAX_SPECTRA_TIMES_SIZE:,}"
         )
-    if len(components) * size**2 > MAX_VOXELS:
-        raise InputError(
-            f"{len(components)} maps of {named('size')} {size} are over {MAX_VOXELS:,} pixels"
-        )
+    if maps * size**2 > MAX_VOXELS:
+        raise InputError(f"{maps} maps of {named('size')} {size} are over {MAX_VOXELS:,} pixels")
     lines = sum(len(one.lines) for one in components if one.gain is None)
     if len(exposures.weights) * lines * points > MAX_TERMS:
         raise InputError(f"points × sub-exposures × lines is over the limit of {MAX_TERMS:,}")

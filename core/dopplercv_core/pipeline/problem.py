@@ -218,7 +218,7 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
     check_shape(trail, used, model.gamma, lines)
     check_resolution(model)
     exposures = exposures_of(trail, model, smooth=request.auto)
-    check_size(exposures, components, model.size, len(trail))
+    check_size(exposures, components, model, len(trail))
     check_overlap(trail, velocity, used, model.vmax, model.widened_sigma)
     core: Floats | float = 0.0
     if model.fill_core is not None:

@@ -11,7 +11,7 @@ from dopplercv_core.results.assumptions import assumption_warnings
 from dopplercv_core.results.misfits import misfit_warnings, standardised
 from dopplercv_core.results.modulation import amplitude
 from dopplercv_core.results.ranking import ranked
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.reconstruction import Reconstruction, model_of
 from dopplercv_core.selection.candidates import gain_of, is_supported
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
@@ -67,7 +67,7 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
     yield from (
         Note(f"{words}.", kind) for kind, words, supported in verdicts(result) if not supported
     )
-    is_linear = settings.modulation and not settings.modulation_strength
+    is_linear = settings.modulation and not model_of(result).is_bounded
     if is_linear and (ratio := amplitude(result).sum() / np.abs(result.map).sum()) > 1:
         yield Note(
             f"The modulation's amplitude is {ratio:.1f} times the mean light, so the cosine and "
@@ -88,9 +88,14 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
 
 def verdicts(result: Reconstruction) -> Iterator[tuple[str, str, bool]]:
     """Yield each richer model that was tested, a sentence on it, and whether it is supported."""
+    flat = {one.modulation for one in result.candidates if not one.cube}
     for kind, feature, rival in (
         ("modulation", "modulation", "a steady map"),
-        ("cube", "motion out of the plane", "the best flat map, steady or modulated"),
+        (
+            "cube",
+            "motion out of the plane",
+            "the best flat map, steady or modulated" if True in flat else "a steady flat map",
+        ),
     ):
         if (gain := gain_of(result.candidates, kind)) and result.cv is not None:
             fall, error = np.divide(gain, result.cv.mse.min() + gain[0] or 1)

@@ -61,7 +61,8 @@ def simulate(recipe: Recipe) -> Trail:
     trail = Trail(
         velocity + recipe.gamma, flux, phases, sigma=recipe.sigma, name=f"simulated {recipe.scene}"
     )
-    trail.truth = binary
+    if binary is not None:
+        trail.truth = binary
     return trail
 
 

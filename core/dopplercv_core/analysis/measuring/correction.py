@@ -125,7 +125,7 @@ def correct(result: Reconstruction) -> Corrected:
 def _is_measurable(result: Reconstruction) -> bool:
     """One step cannot undo all the bias of a poorer map, and a cosmic ray would count as noise."""
     settings = result.settings
-    is_linear = settings.modulation and settings.modulation_strength is None
+    is_linear = settings.modulation and not model_of(result).is_bounded
     return (
         METHODS[settings.method].measurable
         and settings.calibrate
@@ -136,8 +136,8 @@ def _is_measurable(result: Reconstruction) -> bool:
 def _second_map(result: Reconstruction) -> Reconstruction:
     # The result's trail has had its phase offset taken off already.
     model = dataclasses.replace(model_of(result).as_map(None), phase_offset=0.0, signed=False)
-    find = ("sign", "folds", "modulation")
-    request = Settings.of(auto=True, find=find, mix=1.0, **model.keywords())
+    request = Settings.of(auto=True, mix=1.0, **model.keywords())
+    request = dataclasses.replace(request, find=("sign", "folds", "modulation"))
     return run_job(prepare(result.trail, request), available_cores())
 
 

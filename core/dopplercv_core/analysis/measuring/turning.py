@@ -5,6 +5,7 @@ import numpy as np
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.computing.arrays import Floats
 
+_SLIGHT = 0.2  # Of the light. The penalty holds a smaller amplitude so still that it seems sure.
 _HIDDEN = 0.12  # Fitted to the lit Roche lobes of simulated binaries.
 
 
@@ -21,7 +22,7 @@ def phase_of_maximum(
         np.sum(corrected.modulation * _window(distance, width), axis=(1, 2))
         for width in (radius / 4, radius / 2)
     )
-    if narrow[0] == 0:
+    if abs(narrow[0]) <= _SLIGHT * np.sum(np.abs(corrected.start) * _window(distance, radius / 4)):
         return None
     relative = narrow[1:] / narrow[0]
     # Light beside the spot turns the sum, as the change with the window's width shows.

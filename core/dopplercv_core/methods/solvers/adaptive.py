@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from dopplercv_core.computing.arrays import Floats, Singles
+from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.projector import zeros
 from dopplercv_core.kernels.adaptive import (
     Link,
@@ -47,7 +48,8 @@ class AdaptiveSolver:
         self._task = task
         response, size = task.response, task.response.size
         # Bounded modulation has maps that follow from the mean map and w, and no u of their own.
-        self._strength = task.settings.modulation_strength if task.settings.modulation else None
+        model = Model.of(task.settings)
+        self._strength = model.modulation_strength if model.is_bounded else None
         free = response.components[: 1 if self._strength else None]
         self._shape = len(free), size, size
         self._plane = LANES * math.ceil(math.prod(self._shape) / LANES)

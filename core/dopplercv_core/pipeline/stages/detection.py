@@ -26,10 +26,16 @@ class Detection(Stage):
         return "line" in request.find and free and not METHODS[request.method].window
 
     def run(self, workspace: Workspace) -> Model:
-        problem = calibrated(workspace)
-        gains = misfits(problem, 0.0) - held_out_misfits(workspace, problem, signed=True)
-        if gains.mean() > _SIGNIFICANT * standard_error(gains):
+        problem = workspace.problem
+        if shows_line(workspace):
             return problem.model
-        lam = float(f"{_FLATTENING * problem.typical_lambda:.2g}")
+        lam = float(f"{_FLATTENING * calibrated(workspace).typical_lambda:.2g}")
         reason = "no line stands out, so the map is left flat"
         return problem.model.fall_back("lam", lam, reason, "flat")
+
+
+def shows_line(workspace: Workspace) -> bool:
+    """Whether a pilot predicts held-out spectra clearly better than nothing does."""
+    problem = calibrated(workspace)
+    gains = misfits(problem, 0.0) - held_out_misfits(workspace, problem, signed=True)
+    return bool(gains.mean() > _SIGNIFICANT * standard_error(gains))

@@ -33,7 +33,7 @@ class Modulation(Stage):
         is_rival = request.vz is not None and request.cross_validated
         wanted = request.modulation or is_rival or "modulation" in request.find
         free = METHODS[request.method].bounds_modulation and request.modulation_strength is None
-        return wanted and free and not (request.companion or request.companion_velocity)
+        return wanted and free and not Model.of(request).has_companions
 
     def run(self, workspace: Workspace) -> Model:
         model, request = workspace.problem.model, workspace.problem.request

@@ -22,6 +22,7 @@ from dopplercv_core.pipeline.first_model import default_vmax
 from dopplercv_core.pipeline.pilots import Pilots, by_spectrum
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
+from dopplercv_core.pipeline.stages.detection import shows_line
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.settings import Settings
 
@@ -73,15 +74,17 @@ class SystemicVelocity(Stage):
 def _with_gamma(workspace: Workspace) -> Model:
     model = workspace.problem.model
 
-    def search(strength: float | None, start: float, residuals: Residuals) -> _Root | None:
-        trial = dataclasses.replace(model.as_map(strength), gamma=start)
-        return _search(workspace.with_model(trial), residuals)
+    def trial(strength: float | None, gamma: float) -> Workspace:
+        return workspace.with_model(dataclasses.replace(model.as_map(strength), gamma=gamma))
 
-    # A steady map is quick to fit, and finds its way from far off.
-    if rough := search(None, model.gamma, _all_residuals):
+    # A steady map is quick to fit, and finds its way from far off. It finds a γ in noise too.
+    rough = _search(trial(None, model.gamma), _all_residuals)
+    if rough and shows_line(trial(None, rough.gamma)):
         strength = None if model.has_companions else _STRENGTH
-        broad = search(strength, rough.gamma, _all_residuals) or rough
-        narrow = search(strength, broad.gamma, _narrow_residuals) or _Root(broad.gamma, math.inf)
+        broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
+        narrow = _search(trial(strength, broad.gamma), _narrow_residuals) or _Root(
+            broad.gamma, math.inf
+        )
         doubt = broad.variance + (_BROAD_ERROR * model.vmax) ** 2
         weight, distance = doubt / (doubt + narrow.variance), narrow.gamma - broad.gamma
         error = math.sqrt((1 - weight) * doubt + (_DISAGREEMENT * distance) ** 2)
