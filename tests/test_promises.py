@@ -95,6 +95,43 @@ def test_a_result_of_format_2_opens_whole(tmp_path):
     assert_same(dcv.load(tmp_path / "again.fits"), result)
 
 
+def test_a_result_of_format_3_opens_whole(tmp_path):
+    result = dcv.load(path := DATA / "format-3.fits.gz")
+    assert result.trail.numbers.tolist() == list(range(2, 13))
+    assert result.findings["mask_phase"].origin == "fallback"
+    assert result.settings.modulation_strength == fits.getval(path, "MODSTREN")
+    for name in ("cos", "sin", "cos2", "sin2"):
+        np.testing.assert_array_equal(result.components[name], fits.getdata(path, name.upper()))
+    result.write(tmp_path / "again.fits")
+    assert_same(dcv.load(tmp_path / "again.fits"), result)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*.fits.gz")), ids=lambda path: path.name)
+def test_a_stored_result_keeps_its_significance(path):
+    np.testing.assert_array_equal(dcv.load(path).significance, fits.getdata(path, "SIGNIF"))
+
+
+def test_the_free_modulation_of_an_adaptive_map_is_still_drawn_and_measured(tmp_path):
+    result = dcv.load(unpack("survey-2", tmp_path) / "maps/modulated.fits")
+    assert list(result.components) == ["cos", "sin"]
+    assert "Cosine map" in [ax.get_title() for ax in result.plot().axes]
+    assert result.spot(0, 265, 400).flux.low > 0
+
+
+def test_a_survey_under_auto_resumes_though_auto_now_finds_more(tmp_path):
+    result = unpack("survey-2", tmp_path) / "maps/Star.fits"
+
+    def survey(**options):
+        dcv.survey(tmp_path / "targets.csv", result.parent, auto=True, size=12, **options)
+        return dcv.load(result).findings
+
+    before = result.read_bytes()
+    survey(folds=3)
+    assert result.read_bytes() == before
+    assert "modulation" not in survey(folds=4, modulation=False)
+    assert "modulation" in survey(folds=4)
+
+
 def test_a_state_folder_of_schema_2_keeps_its_result_and_finishes_its_batch(tmp_path):
     stored = dcv.load(DATA / "format-2.fits.gz")
     with Coordinator(unpack("state-2", tmp_path), "--workers", 1) as service:

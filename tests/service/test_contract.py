@@ -64,6 +64,15 @@ def test_bad_input_raises_the_same_error(runner, trail, options, message):
         runner.reconstruct(trail, **options)
 
 
+def test_modulation_and_gamma_are_found_as_on_one_thread(runner):
+    trail = dcv.simulate("lit-xrb", gamma=50)
+    del trail.truth
+    options = {"auto": True, "size": 24, "folds": 3, "mix": 1, "bootstrap": 4}
+    found = runner.reconstruct(trail, **options)
+    assert found.settings.modulation
+    assert_same(found, dcv.reconstruct(trail, threads=1, **options))
+
+
 def test_progress_ends_complete(runner, trail):
     seen = []
     result = runner.reconstruct(trail, size=24, progress=seen.append)
