@@ -112,6 +112,16 @@ def test_noise_alone_gives_no_spot_and_a_warning(seed):
     assert kinds(result)[0] == "flat"
 
 
+def test_a_line_is_seen_when_a_few_spectra_are_much_better_than_the_rest():
+    trail, noise = night(noise=0, gamma=50), np.full((24, 1), 0.1)
+    noise[[2, 9, 16]] = 0.01
+    noise = noise * trail.flux.max() * np.ones(81)
+    trail.flux, trail.error = np.random.default_rng(0).normal(rows(trail), noise), noise
+    result = dcv.reconstruct(trail, **AUTO)
+    assert result.gamma == pytest.approx(50, abs=10)
+    assert error(result) < 0.35
+
+
 def test_fewer_spectra_than_folds():
     result = dcv.reconstruct(night(spectra=7), auto=True, size=24)
     assert result.findings["folds"].value == result.cv.fold_mse.shape[1] == 7

@@ -12,6 +12,7 @@ from dopplercv_core.methods.solvers.task import Fit, Task
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.selection.candidates import Variant
+from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.trail import by_phase
 
 _POSITIVE_COST = 1.3  # The misfit of a positive pilot over a signed one's, up to which it is used.
@@ -73,6 +74,15 @@ def held_out_misfits(workspace: Workspace, problem: Problem, signed: bool) -> Fl
 def misfits(problem: Problem, model: Floats | float) -> Floats:
     """Return the weighted sum of squares of each spectrum in use."""
     return by_spectrum(problem, problem.weights * (problem.flux - model) ** 2)
+
+
+def predicts_better(misfits: Floats, others: Floats, errors: float) -> bool:
+    """Whether the spectra's `misfits` are less than some `others`, by this many standard errors.
+
+    They are compared as ratios, lest the few that gain most swell the scatter and hide the gain.
+    """
+    gains = (others - misfits) / np.maximum(others + misfits, np.finfo(float).tiny)
+    return bool(gains.mean() > errors * standard_error(gains))
 
 
 def by_spectrum(problem: Problem, values: Floats) -> Floats:

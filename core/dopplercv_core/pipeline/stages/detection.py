@@ -3,10 +3,9 @@
 from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
-from dopplercv_core.pipeline.pilots import held_out_misfits, misfits
+from dopplercv_core.pipeline.pilots import held_out_misfits, misfits, predicts_better
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 
 _SIGNIFICANT = 2.0  # In standard errors. It takes a line of about 5σ in all the data together.
@@ -37,5 +36,5 @@ class Detection(Stage):
 def shows_line(workspace: Workspace) -> bool:
     """Whether a pilot predicts held-out spectra clearly better than nothing does."""
     problem = calibrated(workspace)
-    gains = misfits(problem, 0.0) - held_out_misfits(workspace, problem, signed=True)
-    return bool(gains.mean() > _SIGNIFICANT * standard_error(gains))
+    predicted = held_out_misfits(workspace, problem, signed=True)
+    return predicts_better(predicted, misfits(problem, 0.0), _SIGNIFICANT)

@@ -8,7 +8,7 @@ from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.model import USUAL_STRENGTH, Model
 from dopplercv_core.methods import METHODS
 from dopplercv_core.pipeline.calibrating import calibrated
-from dopplercv_core.pipeline.pilots import Pilots, by_spectrum, misfits
+from dopplercv_core.pipeline.pilots import Pilots, by_spectrum, misfits, predicts_better
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
@@ -45,12 +45,9 @@ class Modulation(Stage):
             if np.mean(errors - best) <= standard_error(errors - best)
         )
         if not (request.modulation or request.vz):
-            # As ratios, lest the few spectra that gain most swell the scatter and hide the gain.
-            errors = modulated[place]
-            gains = (steady - errors) / np.maximum(steady + errors, np.finfo(float).tiny)
-            if not gains.mean() > _SIGNIFICANT * standard_error(gains):
+            if not predicts_better(modulated[place], steady, _SIGNIFICANT):
                 return model.found("modulation", False, "steady light predicts the spectra as well")
-            fall = 1 - errors.sum() / steady.sum()
+            fall = 1 - modulated[place].sum() / steady.sum()
             reason = f"light that varies with phase lowers the held-out error by {fall:.0%}"
             model = model.found("modulation", True, reason)
         return model.found(
