@@ -15,7 +15,7 @@ from experiments.common import DOCS, truth, write_table
 PAGE = DOCS / "measuring.md"
 GRID = {"size": 36, "vmax": 1400}
 DONOR, K1 = (0, 265, 170), 105  # Of the scene dwarf-nova.
-FIRST_SEED = 6000  # Earlier nights were looked at while the intervals were designed.
+FIRST_SEED = 7000  # Earlier nights were looked at while the intervals were designed.
 CASES = list(itertools.product((True, False), ("clean", "rough")))
 
 
@@ -108,7 +108,7 @@ def binaries(nights: int = 50) -> None:
     write_table(PAGE, "binaries", ["", "γ", "K1", "vx", "vy", "Phase of maximum"], rows)
 
 
-def main(nights: int = 200, discs: int = 60) -> None:
+def main(nights: int = 100, discs: int = 30) -> None:
     """Tabulate the same for a steady scene."""
     rows = []
     with ProcessPoolExecutor() as pool:
@@ -119,7 +119,7 @@ def main(nights: int = 200, discs: int = 60) -> None:
             width = np.nanmean(high - value, axis=1) / 1.96 / np.nanstd(plain, axis=1)
             plain_discs = [(auto, night, seed) for seed in range(discs)]
             false = np.mean(np.array(list(pool.map(spots_on_a_plain_disc, plain_discs))) > 0)
-            cells = (f"{share:.1%} ({ratio:.1f})" for share, ratio in zip(held, width, strict=True))
+            cells = (f"{part:.0%} ({ratio:.1f})" for part, ratio in zip(held, width, strict=True))
             rows.append(["`--auto`" if auto else "Default", night, *cells, f"{false:.0%}"])
     header = ["Map", "Night", "Flux", "vx", "vy", "K1", "Plain discs with a spot"]
     write_table(PAGE, "coverage", header, rows)

@@ -11,7 +11,7 @@ from dopplercv_core.simulation.binaries import BINARIES, draw_binary
 from experiments.common import DOCS, distance, write_table
 
 PAGE = DOCS / "modulation.md"
-FIRST_SEED = 1000  # Lower seeds were looked at while the model was designed.
+FIRST_SEED = 2000  # Lower seeds were looked at while the model was designed.
 VELOCITY, SPECTRA, EXPOSURE, SIGMA = np.linspace(-2000, 2000, 161), 40, 0.02, 50
 
 

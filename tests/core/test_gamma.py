@@ -90,3 +90,12 @@ def test_an_atlas_uses_one_gamma_unless_a_line_clearly_differs(tmp_path):
 def test_noise_alone_gives_none(seed):
     flux = np.random.default_rng(seed).normal(size=(24, 81))
     assert fitted(flux, 0).findings["gamma"].origin == "fallback"
+
+
+@pytest.mark.parametrize("speed", [-220, 220])
+def test_an_s_wave_is_found_far_from_the_centre_of_the_light(speed):
+    velocity = np.linspace(-2000, 2000, 161)
+    flux = 0.4 * spot(0, 300, 55, velocity) + spot(-400, -100, 250, velocity - speed)
+    flux += np.random.default_rng(1).normal(0, 0.02, flux.shape)
+    result = dcv.reconstruct(dcv.Trail(velocity, flux, PHASES, sigma=50), **FIND | {"size": 64})
+    assert result.gamma == pytest.approx(0, abs=20)

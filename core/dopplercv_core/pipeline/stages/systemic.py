@@ -32,9 +32,10 @@ _NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.05
 _STRENGTH = 0.3  # Enough for a lit donor. More would imitate a shift of narrow light too.
 _PILOT_WEIGHT = 8
 _REFITS, _REFIT_ITERATIONS = 3, 25
-# Both were fitted to simulated binaries. A map's own residuals are smaller than the noise; and what
-# has parted the two estimates, by this fraction of their distance, has moved the narrow one too.
-_NOISE_FACTOR, _DISAGREEMENT = 1.8, 0.7
+# The scan for S-waves: its extent in radii of the map, and how much better its ends must fit.
+_SCAN, _SCAN_STEPS, _FAR = 0.2, 11, 0.01
+# These were fitted to simulated binaries. A map's own residuals are smaller than the noise.
+_NOISE_FACTOR, _FROM_BROAD, _FROM_ROUGH = 2.0, 0.6, 0.2
 
 Residuals = Callable[[Pilots, bool, Fit], tuple[Fit, Floats]]
 """Given the pilots, the sign and a start, returns a map and the residuals that are to judge it."""
@@ -82,19 +83,59 @@ def _with_gamma(workspace: Workspace) -> Model:
     if rough and shows_line(trial(None, rough.gamma)):
         strength = None if model.has_companions else _STRENGTH
         broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
-        narrow = _search(trial(strength, broad.gamma), _narrow_residuals) or _Root(
-            broad.gamma, math.inf
-        )
-        doubt = broad.variance + (_BROAD_ERROR * model.vmax) ** 2
-        weight, distance = doubt / (doubt + narrow.variance), narrow.gamma - broad.gamma
-        error = math.sqrt((1 - weight) * doubt + (_DISAGREEMENT * distance) ** 2)
+        start = _sharpest(trial(None, rough.gamma), broad.gamma)
+        narrow = _search(trial(strength, start), _narrow_residuals) or _Root(start, math.inf)
+        gamma, error = _weighed(rough, broad, narrow, model)
         if error < _VAGUE * model.vmax:
+            is_narrow = abs(gamma - narrow.gamma) < abs(gamma - broad.gamma)
             reason = (
-                "narrow light fixes it" if weight > 0.5 else "only the line's broad shape fixes it"
+                "narrow light fixes it" if is_narrow else "only the line's broad shape fixes it"
             )
-            return model.found("gamma", broad.gamma + weight * distance, reason, error)
+            return model.found("gamma", gamma, reason, error)
     reason = "the data do not fix it, so it is the line's own centre"
     return model.fall_back("gamma", round(model.gamma, 1), reason, "gamma")
+
+
+def _weighed(rough: _Root, broad: _Root, narrow: _Root, model: Model) -> tuple[float, float]:
+    """Return the mean of the γ of all the light and that of the narrow light, and its error."""
+    distance = narrow.gamma - broad.gamma
+    doubt = broad.variance + max(_BROAD_ERROR * model.vmax, abs(distance)) ** 2
+    weight = doubt / (doubt + narrow.variance)
+    # What parts the estimates has moved the narrow one too, though by under half its width.
+    moved = (
+        fraction * min(abs(narrow.gamma - other.gamma), model.widened_sigma / 2)
+        for fraction, other in ((_FROM_BROAD, broad), (_FROM_ROUGH, rough))
+    )
+    return broad.gamma + weight * distance, math.hypot(math.sqrt((1 - weight) * doubt), *moved)
+
+
+def _sharpest(workspace: Workspace, near: float) -> float:
+    """Return the γ at which a steady map fits the narrow light best; if in doubt, `near`.
+
+    A bright funnel can put all the light's γ further from the truth than an S-wave is wide, where
+    the S-wave no longer pulls towards it.
+    """
+    problem = calibrated(workspace)
+    pilots = Pilots(workspace, problem, problem.used, _PILOT_WEIGHT)
+    signed, start = pilots.fit_with_either_sign()
+    observed = problem.trail.velocity[problem.used]
+    offsets = _SCAN * problem.model.vmax * np.linspace(-1, 1, _SCAN_STEPS)
+    offsets = offsets[(observed.min() < near + offsets) & (near + offsets < observed.max())]
+    objectives = [
+        _narrow_residuals(_shifted(pilots, near + offset - problem.model.gamma), signed, start)[
+            0
+        ].objective
+        for offset in offsets
+    ]
+    handicap = 1 + _FAR * np.abs(offsets) / (_SCAN * problem.model.vmax)
+    return near + float(offsets[np.argmin(handicap * objectives)])
+
+
+def _shifted(pilots: Pilots, shift: float) -> Pilots:
+    """Return the pilots for a γ that is greater by `shift`, under the same calibration."""
+    response = pilots.workspace.response().shifted(shift)
+    workspace = dataclasses.replace(pilots.workspace, response=lambda: response)
+    return dataclasses.replace(pilots, workspace=workspace)
 
 
 def _search(workspace: Workspace, residuals: Residuals) -> _Root | None:
@@ -106,9 +147,8 @@ def _search(workspace: Workspace, residuals: Residuals) -> _Root | None:
 
     @functools.cache
     def misfit(shift: float) -> _Misfit:
-        response = workspace.response().shifted(shift)
-        moved = dataclasses.replace(workspace, response=lambda: response)
-        fit, residual = residuals(dataclasses.replace(pilots, workspace=moved), signed, start)
+        moved = _shifted(pilots, shift)
+        (fit, residual), response = residuals(moved, signed, start), moved.workspace.response()
         below, above = (response.shifted(side * finest / 8).forward(fit.map) for side in (-1, 1))
         return _Misfit(
             residual, float(np.sum(problem.weights * residual * (above - below))) * 4 / finest
