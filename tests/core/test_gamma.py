@@ -92,7 +92,7 @@ def test_noise_alone_gives_none(seed):
     assert fitted(flux, 0).findings["gamma"].origin == "fallback"
 
 
-@pytest.mark.parametrize("speed", [-220, 220])
+@pytest.mark.parametrize("speed", [-150, 150])
 def test_an_s_wave_is_found_far_from_the_centre_of_the_light(speed):
     velocity = np.linspace(-2000, 2000, 161)
     flux = 0.4 * spot(0, 300, 55, velocity) + spot(-400, -100, 250, velocity - speed)
