@@ -6,6 +6,7 @@ import dopplercv as dcv
 from dopplercv_core.limits import MAX_POINTS
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.settings import Settings
+from dopplercv_core.simulation.binaries import BINARIES
 from dopplercv_core.simulation.recipe import Recipe
 from dopplercv_core.simulation.scenes import SCENES
 
@@ -112,4 +113,4 @@ def test_the_limits_lie_above_real_use():
 
 
 def test_every_scene_can_be_asked_for():
-    assert Recipe.declared()[0].kind.words == tuple(SCENES)
+    assert Recipe.declared()[0].kind.words == (*SCENES, *BINARIES)

@@ -38,7 +38,9 @@ def test_the_generated_code_is_current(tmp_path):
 
 def test_the_wire_has_every_setting_and_no_other():
     fields = tomography_pb2.Settings.DESCRIPTOR.fields_by_name
-    assert set(fields) - {"find_gamma"} == {declared.name for declared in Settings.declared()}
+    assert set(fields) - {"find_gamma", "find_modulation"} == {
+        declared.name for declared in Settings.declared()
+    }
 
 
 def test_ray_is_guarded_before_it_is_imported(tmp_path):
