@@ -86,8 +86,7 @@ def given_settings(values: dict[str, Any]) -> dict[str, Any]:
 
 def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:
     kind, flag = declared.kind, f"--{declared.flag}"
-    unit = getattr(kind, "unit", "")
-    shape: dict[str, Any] = {"metavar": _METAVARS.get(unit, "X")}
+    shape: dict[str, Any] = {"metavar": _METAVARS.get(declared.unit, "X")}
     match kind:
         case Choice():
             shape = {"metavar": "|".join(kind.words)}

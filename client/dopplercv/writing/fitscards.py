@@ -70,8 +70,7 @@ def _option_card(declared: Option, value: Any) -> str:
         value = _UNSET
     elif not isinstance(value, float | int):
         value = declared.kind.format(value)
-    unit = getattr(declared.kind, "unit", "")
-    comment = f"[{unit}] --{declared.flag}" if unit else f"--{declared.flag}"
+    comment = f"[{declared.unit}] --{declared.flag}" if declared.unit else f"--{declared.flag}"
     return card(declared.card, value, comment)
 
 

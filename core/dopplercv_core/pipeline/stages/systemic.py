@@ -121,12 +121,8 @@ def _sharpest(workspace: Workspace, near: float) -> float:
     observed = problem.trail.velocity[problem.used]
     offsets = _SCAN * problem.model.vmax * np.linspace(-1, 1, _SCAN_STEPS)
     offsets = offsets[(observed.min() < near + offsets) & (near + offsets < observed.max())]
-    objectives = [
-        _narrow_residuals(_shifted(pilots, near + offset - problem.model.gamma), signed, start)[
-            0
-        ].objective
-        for offset in offsets
-    ]
+    trials = (_shifted(pilots, near + offset - problem.model.gamma) for offset in offsets)
+    objectives = [_narrow_residuals(trial, signed, start)[0].objective for trial in trials]
     handicap = 1 + _FAR * np.abs(offsets) / (_SCAN * problem.model.vmax)
     return near + float(offsets[np.argmin(handicap * objectives)])
 
