@@ -18,9 +18,10 @@ from dopplercv_core.spectra.columns import column, require
 from dopplercv_core.spectra.ephemeris import Ephemeris
 
 POINT_ARRAYS = ("velocity", "flux", "phase", "error", "exposure", "spectrum", "mask")
-SPECTRUM_ARRAYS = ("times", "continuum", "sources", "numbers")
+SPECTRUM_ARRAYS = ("times", "continuum", "sources", "numbers", "sigmas")
 
 _MOST_NAMED = 5
+_SIGMA = Real(0, SPEED_OF_LIGHT, "km/s")
 
 
 class Trail:
@@ -50,7 +51,8 @@ class Trail:
         True for points to leave out, whose flux and error may then be NaN. The mask of a masked
         flux array counts too.
     sigma
-        The instrumental Gaussian's standard deviation in km/s, where the source states it.
+        The instrumental Gaussian's standard deviation in km/s, where the source states it. If the
+        spectra differ, give one for each: the attribute is then their median, and `sigmas` has all.
     rest, line
         The wavelength in Å that the velocities refer to, and that line's name, where known.
     name
@@ -67,6 +69,8 @@ class Trail:
         For each spectrum, the name of its file.
     numbers
         For each spectrum, its place in the input, from 1, if some were left out.
+    sigmas
+        For each spectrum, its own `sigma`, if they differ.
 
     Attributes
     ----------
@@ -97,6 +101,7 @@ class Trail:
     continuum: Floats | None
     sources: tuple[str, ...] | None
     numbers: Ints | None
+    sigmas: Floats | None
     sigma: float | None
     rest: float | None
     line: str
@@ -115,7 +120,7 @@ class Trail:
         spectrum: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         mask: ArrayLike | None = None,
-        sigma: float | None = None,
+        sigma: ArrayLike | None = None,
         rest: float | None = None,
         line: str = "",
         name: str = "",
@@ -125,7 +130,10 @@ class Trail:
         continuum: ArrayLike | None = None,
         sources: Iterable[str] | None = None,
         numbers: ArrayLike | None = None,
+        sigmas: ArrayLike | None = None,
     ) -> None:
+        if np.size(np.asanyarray(sigma, object)) > 1:
+            sigma, sigmas = None, sigma
         shape, unit = columns.shape_of(flux), getattr(flux, "unit", None)
         if error is not None:
             error = column("error", error, shape, unit=unit)
@@ -138,7 +146,7 @@ class Trail:
             error=error,
             exposure=exposure,
             mask=columns.any_mask([mask, getattr(flux, "mask", None)], shape),
-            sigma=_stated("sigma", sigma, Real(0, SPEED_OF_LIGHT, "km/s")),
+            sigma=_stated("sigma", sigma, _SIGMA),
             rest=_stated("rest", rest, Real(0, unit="Angstrom")),
         )
         self.line, self.ephemeris, self.name = line, ephemeris, name
@@ -146,6 +154,7 @@ class Trail:
         self._check_points()
         self._group(self.phase if spectrum is None else columns.spectrum_labels(spectrum, shape))
         self._describe_spectra(times, continuum, sources, numbers)
+        self._resolve(sigmas)
 
     def __len__(self) -> int:
         return self.flux.size
@@ -184,7 +193,7 @@ class Trail:
     def digest(self) -> str:
         """A SHA-256 hash of the numbers, whatever the name and the notes."""
         sha = hashlib.sha256(repr((self.sigma, self.rest)).encode())
-        for name in POINT_ARRAYS:
+        for name in (*POINT_ARRAYS, "sigmas"):
             if (values := getattr(self, name)) is not None:
                 sha.update(name.encode())
                 sha.update(np.where(np.isnan(values), np.nan, values).astype("<f8").data)
@@ -227,6 +236,10 @@ class Trail:
         changes = {name: value}
         if name == "rest" and value != self.rest:
             changes["line"] = ""
+        if name == "sigma":
+            changes["sigmas"] = None
+        if name == "sigmas" and value is not None:
+            changes["sigma"] = None
         if name == "phase":
             phase = column("phase", value, self.phase.shape, unit="cycle")
             if self.ephemeris and not np.allclose(np.exp(2j * np.pi * (phase - self.phase)), 1):
@@ -277,6 +290,15 @@ class Trail:
             )
         vars(self).update(times=times, continuum=continuum, sources=sources, numbers=numbers)
 
+    def _resolve(self, sigmas: Any) -> None:
+        if sigmas is not None:
+            sigmas = columns.for_each_spectrum("sigma", sigmas, self.phases.size, "km/s")
+            for extreme in (sigmas.min(), sigmas.max()):
+                _stated("sigma", extreme, _SIGMA)
+            vars(self).update(sigma=self.sigma or float(np.median(sigmas)))
+        differ = sigmas is not None and np.any(sigmas != self.sigma)
+        vars(self).update(sigmas=sigmas if differ else None)
+
 
 def points_by_spectrum(trail: Trail) -> list[NDArray[np.intp]]:
     """Return the indices of each spectrum's points, in order of velocity."""
@@ -319,7 +341,7 @@ def require_trail(data: object) -> Trail:
     return data
 
 
-def _stated(name: str, value: float | None, kind: Real) -> float | None:
+def _stated(name: str, value: Any, kind: Real) -> float | None:
     try:
         return None if value is None else kind.check(value)
     except ValueError as error:

@@ -116,6 +116,7 @@ def trail_to_message(trail: Trail, *, origin: bool = True) -> pb.Trail:
         for name, dtype in _TRAIL_ARRAYS.items()
         if (array := getattr(trail, name)) is not None
     }
+    arrays["sigmas"] = _pack(trail.sigmas, _FLOAT)
     if origin:
         arrays["origin"] = origin_to_message(trail)
     return pb.Trail(
@@ -133,6 +134,8 @@ def trail_from_message(message: pb.Trail) -> Trail:
             arrays[name] = _unpack(content, dtype, name)
             if arrays[name].size != arrays["velocity"].size:
                 raise InputError(f"{name} and velocity have different numbers of points")
+    if message.sigmas:
+        arrays["sigmas"] = _unpack(message.sigmas, _FLOAT, "sigmas")
     origin = message.origin
     for name, dtype in (("times", _FLOAT), ("continuum", _FLOAT), ("numbers", _INT)):
         if content := getattr(origin, name):

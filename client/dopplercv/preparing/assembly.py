@@ -26,6 +26,8 @@ from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.spectra.lines import LINES, MULTIPLETS, neighbours
 from dopplercv_core.trail import Trail
 
+_SAME_RESOLUTION = 1.02  # Headers and changes of frame differ by this much in one set-up.
+
 
 def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tuple[Trail, Profile]:
     """Return the trail of a line, and the mean spectrum that its ranges were chosen on."""
@@ -162,7 +164,7 @@ def _trail(
         notes.append(Note("Points are weighted by their errors.", "errors"))
     elif any(line.error is not None for line in lines):
         notes.append(Note("Some spectra have no errors, so none are used.", "errors"))
-    widths = [spectrum.fwhm for spectrum in spectra if spectrum.fwhm]
+    sigma, resolutions = _resolutions(spectra)
     exposures = [spectrum.cycles or 0.0 for spectrum in spectra]
     flux = column("flux")
     return Trail(
@@ -173,7 +175,7 @@ def _trail(
         spectrum=np.repeat(np.arange(len(lines)), sizes),
         exposure=np.repeat(exposures, sizes) if any(exposures) else None,
         mask=np.isnan(flux),
-        sigma=float(np.median(widths)) / FWHM_PER_SIGMA if widths else None,
+        sigma=sigma,
         rest=options.wavelength,
         line=options.line if isinstance(options.line, str) else "",
         times=_if_all([spectrum.time for spectrum in spectra]),
@@ -181,8 +183,24 @@ def _trail(
         continuum=_if_all([line.continuum for line in lines]),
         sources=short_names([spectrum.source for spectrum in spectra]),
         name=name,
-        notes=notes,
+        notes=notes + resolutions,
     )
+
+
+def _resolutions(spectra: Sequence[Spectrum]) -> tuple[Floats | float | None, list[Note]]:
+    """Return the σ of all the spectra or of each. One that states none has the median."""
+    stated = [spectrum.fwhm for spectrum in spectra if spectrum.fwhm]
+    if not stated:
+        return None, []
+    usual = float(np.median(stated))
+    if max(stated) < _SAME_RESOLUTION * min(stated):
+        return usual / FWHM_PER_SIGMA, []
+    words = (
+        f"The resolutions run from {min(stated):.3g} to {max(stated):.3g} km/s FWHM. Each spectrum "
+        "is fitted with its own, unless --fwhm or --sigma gives one for all."
+    )
+    widths = np.array([spectrum.fwhm or usual for spectrum in spectra])
+    return widths / FWHM_PER_SIGMA, [Note(words, "resolution")]
 
 
 def _if_all(values: list[float | None]) -> Floats | None:

@@ -127,7 +127,7 @@ def _is_filled(path: Path) -> bool:
 def _is_alike(first: Trail, second: Trail) -> bool:
     if (len(first), first.sigma, first.rest) != (len(second), second.sigma, second.rest):
         return False
-    for name in POINT_ARRAYS:
+    for name in (*POINT_ARRAYS, "sigmas"):
         a, b = getattr(first, name), getattr(second, name)
         if (a is None) != (b is None):
             return False

@@ -153,6 +153,7 @@ def _spectra_table(result: Reconstruction) -> bytes:
     columns = {
         "PHASE": trail.phases,
         "NUMBER": trail.numbers,
+        "SIGMA": trail.sigmas,
         "TIME": trail.times,
         "CONTINUUM": trail.continuum,
         "SOURCE": trail.sources and _json(trail.sources),

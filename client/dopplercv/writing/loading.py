@@ -104,6 +104,7 @@ def _trail(hdus: fits.HDUList, points: dict[str, Any], texts: dict[str, list[Not
         name="".join(texts["name"]),
         notes=texts["note"],
         numbers=spectra.get("NUMBER"),
+        sigmas=spectra.get("SIGMA"),
         times=spectra.get("TIME"),
         ephemeris=ephemeris,
         continuum=spectra.get("CONTINUUM"),

@@ -31,6 +31,7 @@ Indices = NDArray[np.int64]
 class _View:
     """The velocity grid of one phase. Cell j lies at ``origin + j * step``."""
 
+    sigma: float
     transposed: bool
     origin: float
     step: float  # Negative where the velocity falls along a row.
@@ -40,7 +41,7 @@ class _View:
     rows: Floats  # The position of each row's first pixel, in cells.
 
     @classmethod
-    def at(cls, phase: float, grid: MapGrid, sigma: float) -> "_View":
+    def at(cls, phase: float, grid: MapGrid, sigma: float, widest: float) -> "_View":
         along, across = -np.cos(2 * np.pi * (phase % 1)), np.sin(2 * np.pi * (phase % 1))
         transposed = bool(abs(across) > abs(along))
         if transposed:
@@ -52,11 +53,12 @@ class _View:
         starts = (across * grid.axis - along * grid.vmax) / step
         # The blur of one comb must not reach the occupied cells of the next.
         # That holds for the widest blur of any view, which is along a diagonal.
-        padding = int(np.ceil(_TRUNCATION * sigma * np.sqrt(2) / pixel) + 1) * combs + 4
+        padding = int(np.ceil(_TRUNCATION * widest * np.sqrt(2) / pixel) + 1) * combs + 4
         rows = starts - starts.min() + padding
         cells = rows.max() + (size - 1) * combs + padding
         length = BLOCK * int(np.ceil(cells / combs / BLOCK))
-        return cls(transposed, (starts.min() - padding) * step, step, combs, length, radius, rows)
+        origin = (starts.min() - padding) * step
+        return cls(sigma, transposed, origin, step, combs, length, radius, rows)
 
     @property
     def cells(self) -> int:
@@ -73,10 +75,10 @@ class _View:
         weights = ((2 - distance) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
         return cells, weights
 
-    def blur(self, sigma: float) -> tuple[Indices, Floats]:
+    def blur(self) -> tuple[Indices, Floats]:
         """Return the filter that, between two cubic splines, makes the unit-area Gaussian."""
         lags = np.arange(-self.radius, self.radius + 1)
-        width = np.sqrt(sigma**2 - 2 * self.step**2 / 3)
+        width = np.sqrt(self.sigma**2 - 2 * self.step**2 / 3)
         z = lags * self.step / width
         kurtosis = (self.step / width) ** 4 * (z**4 - 6 * z**2 + 3) / 360
         return lags, np.exp(-(z**2) / 2) * (1 + kurtosis) / (width * np.sqrt(2 * np.pi))
@@ -101,7 +103,7 @@ class _SumsBuilder:
 
 
 class Projector:
-    """The tables that project a map at each phase, blurred by `sigma`.
+    """The tables that project a map at each phase, blurred by its own one of `sigmas`.
 
     Attributes
     ----------
@@ -115,9 +117,11 @@ class Projector:
         For each block of the profiles, where the cells 3 below to 3 above its own are stored.
     """
 
-    def __init__(self, phases: Floats, grid: MapGrid, sigma: float) -> None:
-        size = grid.size
-        views = [_View.at(phase, grid, sigma) for phase in phases]
+    def __init__(self, phases: Floats, grid: MapGrid, sigmas: Floats) -> None:
+        size, widest = grid.size, sigmas.max()
+        views = [
+            _View.at(at, grid, sigma, widest) for at, sigma in zip(phases, sigmas, strict=True)
+        ]
         margin = BLOCK * (max(view.radius for view in views) // BLOCK + 1)
         starts = margin + np.cumsum([0] + [view.cells for view in views])
         stride = BLOCK * (-(-size // BLOCK) + 1)
@@ -128,7 +132,7 @@ class Projector:
             stride,
             margin,
             _spread(views, size, stride),
-            _blur(placed, sigma),
+            _blur(placed),
             _gather(placed, size, stride),
             first_blocks=((starts - margin) // BLOCK).astype(np.int32),
             halves=np.array([BLOCK + view.transposed * size * stride for view in views], np.int32),
@@ -194,10 +198,10 @@ def _spread(views: list[_View], size: int, stride: int) -> ShiftedSums:
     return builder.build()
 
 
-def _blur(placed: list[tuple[_View, int]], sigma: float) -> ShiftedSums:
+def _blur(placed: list[tuple[_View, int]]) -> ShiftedSums:
     builder = _SumsBuilder()
     for view, start in placed:
-        lags, weights = view.blur(sigma)
+        lags, weights = view.blur()
         for comb in range(view.combs):
             builder.add(start + np.arange(0, view.length, BLOCK), view.slot(comb + lags), weights)
     return builder.build()

@@ -35,7 +35,7 @@ class Response:
     grid
         The pixels.
     sigma
-        In km/s, like the velocities.
+        In km/s, like the velocities: one for all spectra, or for each. The attribute is the median.
     components
         The maps.
     """
@@ -46,13 +46,14 @@ class Response:
         spectrum: Ints,
         exposures: Floats | Exposures,
         grid: MapGrid,
-        sigma: float,
+        sigma: Floats | float,
         components: tuple[Component, ...] = (MEAN,),
     ) -> None:
         if not isinstance(exposures, Exposures):
             exposures = Exposures(exposures[np.newaxis])
-        self.grid, self.sigma, self.views = grid, sigma, exposures.views
-        self._projector = Projector(exposures.phases.ravel(), grid, sigma)
+        self.grid, self.sigma, self.views = grid, float(np.median(sigma)), exposures.views
+        sigmas = np.broadcast_to(sigma, exposures.phases.shape).ravel()
+        self._projector = Projector(exposures.phases.ravel(), grid, sigmas)
         self._points, self._exposures = (velocity, spectrum), exposures
         self._sampled: dict[tuple[Lines, ...], Samples] = {}
         self._take(components)

@@ -40,7 +40,8 @@ class AdaptiveVariation(Method):
         return AdaptiveSolver(task, start)
 
     def complete(self, settings: Settings, grid: MapGrid) -> Settings:
-        if settings.mix is None and not settings.cross_validated:
+        # First-order terms leave terraces, which no gas has. So `auto` does not try them.
+        if settings.mix is None and (settings.auto or not settings.cross_validated):
             return dataclasses.replace(settings, mix=_MIXES[0])
         return settings
 

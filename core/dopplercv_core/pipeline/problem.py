@@ -22,6 +22,7 @@ from dopplercv_core.methods import METHODS, checked
 from dopplercv_core.methods.base import Method
 from dopplercv_core.pipeline.checks import check_overlap, check_resolution, check_shape, check_size
 from dopplercv_core.pipeline.first_model import first_model
+from dopplercv_core.profiles.noise import noise_factor
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.folds import assign_folds
 from dopplercv_core.selection.sample import Sample
@@ -54,6 +55,8 @@ class Problem:
         In units of `scale`, so that no fit depends on the unit of the data; 0 where not in use.
     weights
         Of mean 1 over the points in use, and 0 elsewhere.
+    noise_factor
+        With `auto`, how many times more noise reaches a map than shows from pixel to pixel.
     fold
         The fold of each point, or None when λ is given.
     calibration
@@ -74,6 +77,7 @@ class Problem:
     flux: Floats
     scale: float
     weights: Floats
+    noise_factor: float
     fold: Ints | None
     calibration: Calibration | None = None
 
@@ -112,6 +116,14 @@ class Problem:
         return self.model.widened_sigma
 
     @property
+    def sigmas(self) -> Floats | float:
+        """Each spectrum's own `sigma`, unless they agree or the request gives another for all."""
+        trail, least = self.trail, MIN_SIGMA * self.grid.pixel
+        if trail.sigmas is None or max(trail.sigma or 0, least) != self.sigma:
+            return self.sigma
+        return np.maximum(trail.sigmas, least)
+
+    @property
     def points(self) -> int:
         """The number of points in use."""
         return int(np.count_nonzero(self.used))
@@ -139,7 +151,7 @@ class Problem:
 
     def sample(self, copies: NDArray[Any]) -> Sample:
         """Return the data for a fit in which each point counts `copies` times."""
-        return Sample(self.trail, self.velocity, self.flux, self.weights, copies)
+        return Sample(self.trail, self.velocity, self.flux, self.weights, copies, self.noise_factor)
 
     def as_observed(self, model: Floats) -> Floats:
         """Return a model of `flux` with each spectrum's gain and baseline."""
@@ -172,6 +184,7 @@ class Problem:
         sha = hashlib.sha256(repr(geometry).encode())
         for array in (self.trail.velocity, self.trail.spectrum, self.exposures.phases):
             sha.update(array.data)
+        sha.update(np.asarray(self.sigmas).data)
         return sha.hexdigest()
 
     @property
@@ -228,7 +241,7 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
         raise InputError(
             f"a target {named('chi2')} needs the errors of the fluxes, and the data have none"
         )
-    settings = model.applied_to(request)
+    settings, weights = model.applied_to(request), _weights(trail, used)
     if "folds" in settings.find and settings.whole_spectra:
         spectra = np.unique(trail.spectrum[used]).size
         settings = dataclasses.replace(settings, folds=min(settings.folds, spectra))
@@ -247,7 +260,8 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
         core=core,
         flux=flux,
         scale=scale,
-        weights=_weights(trail, used),
+        weights=weights,
+        noise_factor=noise_factor(trail, flux, weights, model.sigma) if request.auto else 1.0,
         fold=assign_folds(trail, used, settings) if settings.cross_validated else None,
     )
 

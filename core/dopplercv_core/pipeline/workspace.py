@@ -39,4 +39,4 @@ class Workspace:
 def build_response(problem: Problem) -> Response:
     """Return the response, which all fits of the problem share."""
     points = problem.velocity, problem.trail.spectrum
-    return Response(*points, problem.exposures, problem.grid, problem.sigma, problem.components)
+    return Response(*points, problem.exposures, problem.grid, problem.sigmas, problem.components)

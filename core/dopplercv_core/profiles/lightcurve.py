@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
-from dopplercv_core.constants import SIGMA_PER_MAD
 from dopplercv_core.trail import Trail
+
+FEWEST_SPECTRA = 12
+NEAR_ZERO = 0.05  # In cycles. A bright spot alone can move the middle of an eclipse by half this.
 
 _CENTRES = np.arange(200) / 200
 _WIDTHS = (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3)  # From first to last contact, in cycles.
-_SHALLOWEST = 0.3  # Of the light beside it.
-_SIGNIFICANT = 4.0  # In standard errors. Flickering by 20% passes it on one night in a hundred.
 _FLAT = 0.3  # The fraction of the width that is at full depth.
-FEWEST_SPECTRA = 12
+_SHALLOWEST = 0.3  # Of the light beside it.
+_FLANK = 0.1  # The fraction of the spectra that measures that light, on each side.
+# The chance of one trial by flickering. Many more are made anywhere than about phase 0.
+_CHANCE_AT_ZERO, _CHANCE_ANYWHERE = 3e-3, 2e-4
 _LEAST_SCATTER = 0.01
 
 
@@ -32,6 +35,16 @@ class Eclipse:
             f"{self.end:g}"
         )
 
+    @property
+    def middle(self) -> float:
+        """The phase of mid-eclipse, from −0.5 to 0.5."""
+        return float(folded(self.start + (self.end - self.start) % 1 / 2))
+
+
+def folded(phase: Floats | float) -> Floats:
+    """Return phases from −0.5 to 0.5."""
+    return np.asarray((phase + 0.5) % 1 - 0.5)
+
 
 def line_strengths(trail: Trail, used: Bools) -> Floats:
     """Return the mean flux of each spectrum's points in use, with outliers clipped."""
@@ -42,57 +55,97 @@ def line_strengths(trail: Trail, used: Bools) -> Floats:
 
 
 def find_eclipse(trail: Trail, used: Bools) -> Eclipse | None:
-    """Return the eclipse of the continuum, or else of the line, among the spectra in use."""
+    """Return the eclipse of the continuum, or else of the line, among the spectra in use.
+
+    Gas that hides itself dims a line too. So where a continuum stays level, a dip in the line
+    counts only at phase 0.
+    """
     spectra = np.unique(trail.spectrum[used])
     if spectra.size < FEWEST_SPECTRA:
         return None
+    spectra = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
     phases, continuum = trail.phases[spectra] % 1, np.ones(spectra.size)
     if trail.continuum is not None and (level := np.median(trail.continuum[spectra])) > 0:
-        continuum = np.clip(trail.continuum[spectra] / level, 0, 3)
-        if dip := _dip(phases, continuum):
+        continuum = trail.continuum[spectra] / level
+        if dip := _dip(phases, continuum, anywhere=True):
             return Eclipse(*dip, "continuum")
-    line = line_strengths(trail, used)[spectra]
-    if (level := np.median(line)) == 0 or not (dip := _dip(phases, np.clip(line / level, 0, 3))):
+    line, is_normalised = line_strengths(trail, used)[spectra], continuum.std() < _LEAST_SCATTER
+    if (level := np.median(line)) == 0 or not (dip := _dip(phases, line / level, is_normalised)):
         return None
     # Divided by a continuum that flares, a steady line dips too.
     inside = (phases - dip[0]) % 1 <= (dip[1] - dip[0]) % 1
     return None if np.median(continuum[inside]) > 1 + _SHALLOWEST / 2 else Eclipse(*dip, "line")
 
 
-def _dip(phases: Floats, light: Floats) -> tuple[float, float, float] | None:
-    """Match a trapezoid at every phase and width, above a hump of one or two harmonics."""
+def eclipses_by_night(trail: Trail, used: Bools) -> list[tuple[float, Eclipse]]:
+    """Return the cycle and the eclipse of each unbroken run of spectra that shows one."""
+    phases = np.sort(trail.phases)
+    runs = np.split(phases, np.flatnonzero(np.diff(phases) > 1) + 1)
+    found = (
+        (
+            float(run.mean()),
+            find_eclipse(trail, used & (run[0] <= trail.phase) & (trail.phase <= run[-1])),
+        )
+        for run in runs
+        if run.size >= FEWEST_SPECTRA
+    )
+    return [(cycle, eclipse) for cycle, eclipse in found if eclipse]
+
+
+def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, float] | None:
+    """Match a trapezoid at every phase and width, to a light curve that is in order of phase.
+
+    It must lie below the smooth curve of the orbit, as the trough of a wave does not, and below
+    both of its own flanks, as the foot of a hump does not.
+    """
+    from scipy.special import stdtr  # Slow to import, and short runs need none.
+
     light = np.maximum(light, np.partition(light, 1)[1])  # One faint spectrum is a cloud.
+    centres, widths = (grid.ravel() for grid in np.meshgrid(_CENTRES, _WIDTHS))
+    distance = np.abs(folded(phases - centres[:, np.newaxis]))
+    shapes = np.clip((1 - 2 * distance / widths[:, np.newaxis]) / (1 - _FLAT), 0, 1)
+    count = max(round(_FLANK * phases.size), 2)
+    ends = (np.searchsorted(phases, (centres + side * widths / 2) % 1) for side in (-1, 1))
+    flanks = [
+        light.take(end[:, np.newaxis] + steps, mode="wrap").mean(axis=1)
+        for end, steps in zip(ends, (np.arange(-count, 0), np.arange(count)), strict=True)
+    ]
+    level = np.maximum(np.minimum(*flanks), _LEAST_SCATTER)
+    below_flanks = _matched(shapes, 1 - light / level[:, np.newaxis])[0]
+    loss, norm = _matched(_less_harmonics(phases, shapes), -light)
+    depth = np.minimum(below_flanks, loss / level)
+    scatter, freedom = _flickering(light, shapes == 0, level)
+    chance = stdtr(np.maximum(freedom, 1), -loss / level * norm / scatter)
+    is_near = np.abs(folded(centres)) <= NEAR_ZERO
+    is_dip = (np.sum(shapes > 0.4, axis=1) >= 2) & (depth >= _SHALLOWEST)
+    is_dip &= chance < np.where(is_near, _CHANCE_AT_ZERO, anywhere * _CHANCE_ANYWHERE)
+    if not is_dip.any():
+        return None
+    best = int(np.argmax(np.where(is_dip, loss * norm, -np.inf)))
+    start, end = (round(float(centres[best] + side * widths[best] / 2) % 1, 3) for side in (-1, 1))
+    return start, end, float(min(1 - light[shapes[best] > 0.4].min() / level[best], 1))
+
+
+def _matched(shapes: Floats, light: Floats) -> tuple[Floats, Floats]:
+    """Return the multiple of each shape that best fits the light, and the shape's norm."""
+    power = np.maximum(np.sum(shapes**2, axis=1), 1e-9)
+    return np.sum(shapes * light, axis=1) / power, np.sqrt(power)
+
+
+def _less_harmonics(phases: Floats, shapes: Floats) -> Floats:
     harmonics = 2 if phases.size >= 2 * FEWEST_SPECTRA else 1
     angles = 2 * np.pi * np.outer(phases, np.arange(1, harmonics + 1))
-    smooth = np.linalg.qr(np.column_stack([np.ones(phases.size), np.cos(angles), np.sin(angles)]))[
-        0
-    ]
-    rest = light - smooth @ (smooth.T @ light)
-    best = 0.0, 0.0, 0.0, 0.0
-    for width in _WIDTHS:
-        shapes = _shape(phases, _CENTRES[:, np.newaxis], width)
-        norms = np.sum(shapes**2, axis=1) - np.sum((shapes @ smooth) ** 2, axis=1)
-        norms = np.where(np.sum(shapes > 0.4, axis=1) >= 2, np.maximum(norms, 1e-9), np.inf)
-        scores = -(shapes @ rest) / np.sqrt(norms)
-        k = int(np.argmax(scores))
-        best = max(best, (scores[k], scores[k] / np.sqrt(norms[k]), _CENTRES[k], width))
-    score, loss, centre, width = best
-    if score == 0:
-        return None
-    shape = _shape(phases, centre, width)
-    beside = smooth @ (smooth.T @ (light + loss * shape))
-    residual = light + loss * shape - beside
-    freedom = np.sqrt(phases.size / (phases.size - smooth.shape[1] - 3))
-    scatter = max(SIGMA_PER_MAD * np.median(np.abs(residual)), residual.std()) * freedom
-    left = np.sort((light / np.maximum(beside, 1e-9))[shape > 0.4])
-    if score < _SIGNIFICANT * max(scatter, _LEAST_SCATTER) or left[1] > 1 - _SHALLOWEST / 2:
-        return None
-    if (depth := min(1 - left[0], loss / max(beside[np.argmax(shape)], 1e-9))) < _SHALLOWEST:
-        return None
-    half = width / 2
-    return round(float(centre - half) % 1, 3), round(float(centre + half) % 1, 3), float(depth)
+    waves = np.column_stack([np.ones(phases.size), np.cos(angles), np.sin(angles)])
+    basis = np.linalg.qr(waves)[0]
+    return np.asarray(shapes - shapes @ basis @ basis.T)
 
 
-def _shape(phases: Floats, centre: Floats | float, width: float) -> Floats:
-    distance = np.abs((phases - centre + 0.5) % 1 - 0.5)
-    return np.asarray(np.clip((1 - 2 * distance / width) / (1 - _FLAT), 0, 1))
+def _flickering(light: Floats, outside: Bools, level: Floats) -> tuple[Floats, Floats]:
+    """Return the relative scatter outside each trial dip, and its degrees of freedom."""
+    before, after = np.roll(light, 1), np.roll(light, -1)
+    # Flickering grows with the light, but noise does not shrink with it.
+    local = np.maximum((before + light + after) / 3, level[:, np.newaxis])
+    counted = outside & np.roll(outside, 1, axis=1) & np.roll(outside, -1, axis=1)
+    squares = counted * ((before - 2 * light + after) / local) ** 2 / 6
+    scatter = np.sqrt(squares.sum(axis=1) / np.maximum(counted.sum(axis=1), 1))
+    return np.maximum(scatter, _LEAST_SCATTER), counted.sum(axis=1) * 2 / 3

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.constants import SIGMA_PER_MAD
-from dopplercv_core.trail import Trail, in_order
+from dopplercv_core.profiles.noise import pixel_noise
+from dopplercv_core.trail import Trail
 
 _LEAST_NOISE = 0.01  # Of the RMS flux, so that data without noise still have a typical weight.
 
@@ -28,6 +28,8 @@ class Sample:
         The weight that a point has if it is there once.
     copies
         How often it is there: 0 if it is masked or held out, and perhaps over 1 in a resample.
+    noise_factor
+        How many times more noise reaches a map than shows from pixel to pixel.
     """
 
     trail: Trail
@@ -35,6 +37,7 @@ class Sample:
     flux: Floats
     precision: Floats
     copies: NDArray[Any]
+    noise_factor: float = 1.0
 
     @cached_property
     def weights(self) -> Floats:
@@ -49,17 +52,11 @@ class Sample:
     def typical_lambda(self, sigma: float, size: int, robust: bool = True) -> float:
         """Return the λ at which total variation acts on a pixel as hard as back-projected noise.
 
-        On real data it is within a decade or so of the best λ. The noise is read from second
-        differences, by their median if `robust` and else by their mean.
+        On real data it is within a decade or so of the best λ.
         """
-        trail, points = self.trail, in_order(self.trail, self.copies > 0)
-        inside = trail.spectrum[points[2:]] == trail.spectrum[points[:-2]]
-        squares = self.precision[points[1:-1]][inside] * np.diff(self.flux[points], 2)[inside] ** 2
-        noise, least = 1.0, _LEAST_NOISE
-        if inside.any():
-            noise = np.sqrt(
-                (np.median(squares) * SIGMA_PER_MAD**2 if robust else squares.mean()) / 6
-            )
+        trail, points, least = self.trail, np.flatnonzero(self.copies), _LEAST_NOISE
+        noise = pixel_noise(trail, self.flux, self.precision, self.copies > 0, robust)
+        noise = 1.0 if noise is None else self.noise_factor * noise
         if robust:  # Outliers may have set the scale of the flux.
             least *= float(np.percentile(np.abs(self.flux[points]), 75)) or 1
         span = max(float(np.ptp(trail.velocity[points])), sigma)

@@ -40,6 +40,7 @@ class Trail(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     REST_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
+    SIGMAS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The object or file, for titles and messages. It is cut at 1,000 characters."""
     velocity: _builtins.bytes
@@ -60,6 +61,8 @@ class Trail(_message.Message):
     """Standard deviation of the instrumental Gaussian, where the source states it."""
     rest: _builtins.float
     """The wavelength in angstroms that the velocities refer to, where it is known."""
+    sigmas: _builtins.bytes
+    """float64: the sigma of each spectrum, not of each point. It is empty unless they differ."""
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was assumed or left out in making the trail, in words."""
@@ -83,10 +86,11 @@ class Trail(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         rest: _builtins.float | None = ...,
         origin: Global___Origin | None = ...,
+        sigmas: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_rest", b"_rest", "_sigma", b"_sigma", "origin", b"origin", "rest", b"rest", "sigma", b"sigma"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rest", b"_rest", "_sigma", b"_sigma", "error", b"error", "exposure", b"exposure", "flux", b"flux", "mask", b"mask", "name", b"name", "notes", b"notes", "origin", b"origin", "phase", b"phase", "rest", b"rest", "sigma", b"sigma", "spectrum", b"spectrum", "velocity", b"velocity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rest", b"_rest", "_sigma", b"_sigma", "error", b"error", "exposure", b"exposure", "flux", b"flux", "mask", b"mask", "name", b"name", "notes", b"notes", "origin", b"origin", "phase", b"phase", "rest", b"rest", "sigma", b"sigma", "sigmas", b"sigmas", "spectrum", b"spectrum", "velocity", b"velocity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__rest: _TypeAlias = _typing.Literal["rest"]  # noqa: Y015
     _WhichOneofArgType__rest: _TypeAlias = _typing.Literal["_rest", b"_rest"]  # noqa: Y015
