@@ -25,12 +25,16 @@ Map = Callable[[MapGrid], Floats]
 
 @dataclass(frozen=True)
 class Night:
-    """A trail, its true map, and the settings that an informed observer would give."""
+    """A trail, its true map, and the settings that an informed observer would give.
+
+    If its eclipse is not at phase 0, it `has_wrong_t0`. Its true map is then turned like the data.
+    """
 
     words: str
     trail: dcv.Trail
     truth: Map
     informed: dict[str, Any]
+    has_wrong_t0: bool
 
 
 def draw_night(seed: int) -> Night:
@@ -51,7 +55,7 @@ def draw_night(seed: int) -> Night:
     sign = -1 if rng.random() < 0.25 else 1
     peak = sign * np.abs(flux).max()
     flux /= peak
-    masks, continuum = [], rng.lognormal(0, 0.05, count)
+    masks, middle, continuum = [], 0.0, rng.lognormal(0, 0.05, count)
     if scene == "lit-dwarf-nova" or "eclipse" in troubles:
         is_own = scene == "lit-dwarf-nova"  # Its line is eclipsed already.
         middle, width = 0 if is_own else rng.choice([0, rng.random()]), rng.uniform(0.02, 0.04)
@@ -88,6 +92,7 @@ def draw_night(seed: int) -> Night:
         trail,
         lambda grid: sign * image(MapGrid(grid.size, grid.vmax / speed)),
         {"gamma": gamma, "vmax": _VMAX * speed, "mask_phase": masks},
+        bool(middle),
     )
 
 

@@ -27,13 +27,15 @@ class Verdict:
     """How `--auto` correlates with the truth, and its grave warnings by kind.
 
     `informed` is the correlation of a plain fit that is told γ, the range and the eclipse. It is
-    only made where `--auto`'s map is not good.
+    only made where `--auto`'s map is not good. If the night's t0 is wrong, `turned` is whether a
+    warning says so, and that warning is not among the `doubts`.
     """
 
     words: str
     auto: float
     informed: float | None
     doubts: tuple[str, ...]
+    turned: bool | None
 
     @property
     def is_good(self) -> bool:
@@ -63,8 +65,11 @@ def judge(seed: int) -> Verdict:
     if not auto >= GOOD:
         told = dcv.reconstruct(night.trail, threads=1, **_PLAIN, **night.informed)
         informed = correlation(told, night)
-    doubts = tuple(warning.kind for warning in result.warnings if is_doubtful([warning]))
-    return Verdict(night.words, auto, informed, doubts)
+    doubts = [warning.kind for warning in result.warnings if is_doubtful([warning])]
+    turned = "phase" in doubts if night.has_wrong_t0 else None
+    return Verdict(
+        night.words, auto, informed, tuple(set(doubts) - ({"phase"} if turned else set())), turned
+    )
 
 
 def main(seeds: range) -> None:
@@ -89,6 +94,9 @@ def main(seeds: range) -> None:
     for name, some in groups.items():
         warned = sum(bool(one.doubts) for one in some)
         rows.append([name, *map(str, (len(some), warned, len(some) - warned))])
+    turned = [one.turned for one in verdicts if one.turned is not None]
+    counts = len(turned), sum(turned), len(turned) - sum(turned)
+    rows.append(["Of all those, turned by a wrong t0", *map(str, counts)])
     if seeds == REPORTED:
         write_table(DOCS / "auto.md", "trust", header, rows)
     else:

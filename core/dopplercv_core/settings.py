@@ -47,7 +47,9 @@ _FINDS = {
     "smear": ("smear",),
     "folds": ("folds",),
     "modulation": ("modulation", "modulation_strength", "companion", "companion_velocity", "vz"),
+    "blend": ("blend", "blend_velocity"),
 }
+LATER_FINDS = ("modulation", "blend")  # Version 0.1.0 does not know these words.
 SWITCHED_BY_AUTO = ("calibrate", "smear", "signed", "modulation")  # So their flags have opposites.
 
 _LEAST_RESAMPLES = 4

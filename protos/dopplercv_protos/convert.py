@@ -17,7 +17,7 @@ from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction, recorded_finding
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
-from dopplercv_core.settings import Settings
+from dopplercv_core.settings import LATER_FINDS, Settings
 from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 from dopplercv_protos.v1 import tomography_pb2 as pb
@@ -62,15 +62,14 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
         elif isinstance(declared.kind, Pairs):
             value = [pb.Line(place=place, strength=strength) for place, strength in value]
         elif isinstance(declared.kind, Choices):
-            value = declared.kind.format([word for word in value if word != "modulation"])
+            value = declared.kind.format([word for word in value if word not in LATER_FINDS])
         elif isinstance(declared.kind, LogGrid):
             value = pb.LogGrid(min=value[0], max=value[1], count=value[2])
         fields[declared.name] = value
     fields["companion"] = list(map(str, settings.companion))
     if fields.get("gamma") == "auto":
         fields["find_gamma"] = bool(fields.pop("gamma"))
-    if "modulation" in settings.find:
-        fields["find_modulation"] = True
+    fields |= {f"find_{word}": True for word in LATER_FINDS if word in settings.find}
     return pb.Settings(**fields)
 
 
@@ -90,10 +89,9 @@ def settings_from_message(message: pb.Settings) -> Settings:
         fields[field.name] = value
     if fields.pop("find_gamma", False) and fields.setdefault("gamma", "auto") != "auto":
         raise InputError("give gamma or find_gamma, not both")
-    if not fields.pop("find_modulation", False):
-        return Settings.of(**fields)
+    later = [word for word in LATER_FINDS if fields.pop(f"find_{word}", False)]
     settings = Settings.of(**fields)
-    return dataclasses.replace(settings, find=(*settings.find, "modulation"))
+    return dataclasses.replace(settings, find=(*settings.find, *later))
 
 
 def origin_to_message(trail: Trail) -> pb.Origin:

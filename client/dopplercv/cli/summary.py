@@ -63,6 +63,7 @@ def facts(result: "Result") -> dict[str, Any]:
         "mse": mse,
         "se": se,
         "rms": result.rms,
+        "reduced_chi2": result.reduced_chi2,
         "objective": result.objective,
         "iterations": result.iterations,
         "converged": result.converged,
@@ -88,7 +89,11 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
         ),
         ("Window" if METHODS[settings.method].window else "Lambda", _weight(result)),
         *_extension_rows(result),
-        ("Fit", f"residual RMS {f['rms']:.4g}, {outcome} in {result.iterations:,} iterations"),
+        (
+            "Fit",
+            f"reduced χ² {f['reduced_chi2']:.2f}, for the noise beside the line; residual RMS "
+            f"{f['rms']:.4g}; {outcome} in {result.iterations:,} iterations",
+        ),
     ]
 
 

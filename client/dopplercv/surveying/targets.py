@@ -16,7 +16,7 @@ from dopplercv.trail import Trail
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.errors import DopplerError, spelt
 from dopplercv_core.options.declaration import Options
-from dopplercv_core.settings import Settings, flag_of
+from dopplercv_core.settings import LATER_FINDS, Settings, flag_of
 
 Value = TypeVar("Value")
 
@@ -44,8 +44,8 @@ def begin(target: Target, folder: SurveyFolder) -> tuple[Order, Trail] | TargetS
     trail.name = target.name
     data = folder.digest(target.stem, trail), trail.name, trail.notes
     job = _fingerprint(*data, settings)
-    # Under version 0.1.0, the same request did not look for modulation.
-    find = [word for word in settings.find if word != "modulation" or not settings.auto]
+    # Under version 0.1.0, the same request left less to be found.
+    find = [word for word in settings.find if word not in LATER_FINDS or not settings.auto]
     former = _fingerprint(*data, dataclasses.replace(settings, find=tuple(find)))
     if summary := folder.finished(target.stem, *(_fingerprint(j, binary) for j in (job, former))):
         return summary

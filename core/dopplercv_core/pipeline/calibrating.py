@@ -9,6 +9,7 @@ from dopplercv_core.forward.calibration import Calibration, Calibrator
 from dopplercv_core.pipeline.pilots import Pilots
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.profiles.raster import Raster
 from dopplercv_core.trail import in_order
 
 # Part of a spectrum's gain can pass for its baseline plus a pattern in the map. Only a dark sky
@@ -18,6 +19,7 @@ _OVERSHOOT = 1.8  # Of each change, in the middle rounds.
 _PILOT_WEIGHT = 40  # The pilot's weight, over the typical one: some five times the best.
 _LAST_PILOT_WEIGHT = 12  # What a stiffer one missed would count as noise.
 _TOLERANCE, _ITERATIONS = 1e-3, 15
+_SHARED = 0.4  # Of a residual.
 _GROSS_OUTLIER = 4  # Times the 98th percentile of the flux: such points would bend the first pilot.
 
 
@@ -80,7 +82,25 @@ def _calibration(workspace: Workspace, training: Bools) -> Calibration:
     for weight in (*[_PILOT_WEIGHT] * (_ROUNDS - 3), _LAST_PILOT_WEIGHT):
         calibration = _beyond(calibration, calibrator.measure(fit.model, calibration))
         fit = dataclasses.replace(pilots(), weight=weight).fit(signed, fit)
-    return calibrator.measure(fit.model, calibration)
+    calibration = calibrator.measure(fit.model, calibration)
+    return _without_misfits(calibration, problem, fit.model, training)
+
+
+def _without_misfits(
+    calibration: Calibration, problem: Problem, model: Floats, training: Bools
+) -> Calibration:
+    """Take back the outliers in the line that a neighbour in phase shares: the map is at fault."""
+    trail, points = problem.trail, calibration.outliers
+    residual = problem.flux - dataclasses.replace(problem, calibration=calibration).as_observed(
+        model
+    )
+    others = Raster.of(trail, residual, problem.weights * training, problem.sigma)
+    columns = np.abs(trail.velocity[points, np.newaxis] - others.velocity).argmin(axis=1)
+    phases, own = trail.phases[others.spectra] % 1, trail.phase[points] % 1
+    rows = np.searchsorted(phases, own) - 1, np.searchsorted(phases, own, "right") % phases.size
+    shared = np.max([others.mean[row, columns] / residual[points] for row in rows], axis=0)
+    in_line = np.abs(model[points]) > np.median(np.abs(model[training]))
+    return dataclasses.replace(calibration, outliers=points[~(in_line & (shared > _SHARED))])
 
 
 def _beyond(old: Calibration, new: Calibration) -> Calibration:

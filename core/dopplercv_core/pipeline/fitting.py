@@ -7,14 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dopplercv_core.computing.arrays import Singles
+from dopplercv_core.computing.arrays import Floats, Singles
 from dopplercv_core.methods.solvers.task import Fit, Solver, Task
 from dopplercv_core.pipeline.calibrating import calibrated, in_flux_units
+from dopplercv_core.pipeline.pilots import Pilots
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.schedule import Plan, Scores, Unit, schedule
 from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.diagnostics import diagnose
 from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.sharpness import without_spikes
 from dopplercv_core.selection.candidates import Variant, candidates
 from dopplercv_core.selection.folds import resample
 from dopplercv_core.selection.sample import Sample
@@ -24,6 +27,8 @@ _PATH_RATIO, _LONGEST_PATH, _PATH_TOLERANCE = 5, 6, 1e-2
 
 # The search for a target χ²: its step until it is bracketed, its range, and when it ends.
 _CHI2_RATIO, _CHI2_RANGE, _CHI2_TOLERANCE, _MOST_CHI2_FITS = 4, 1e5, 1e-3, 30
+
+_REPEATABLE = 0.85  # The least correlation between the maps of two halves of the spectra.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +70,12 @@ def refit(
         lam, fit = _meet_chi2(problem, solver, settings.chi2)
     else:
         lam, fit = decision.lam, _approach(problem, solver, decision.lam, settings.tolerance)
-    maps, is_cube = fit.map * problem.scale, problem.model.vz is not None
+    maps, is_cube = _finished(problem, fit.map), problem.model.vz is not None
     further = {one.name: maps[k] for k, one in enumerate(problem.components) if k and not is_cube}
     resamples = None
     if resampled:
-        planes = [part.sum(axis=1) if is_cube else part[:, 0] for part in resampled]
-        resamples = np.concatenate(planes, dtype=float) * problem.scale
+        each = (_finished(problem, one.astype(float)) for part in resampled for one in part)
+        resamples = np.array([one.sum(axis=0) if is_cube else one[0] for one in each])
     calibration = problem.calibration and in_flux_units(problem.calibration, problem)
     result = Reconstruction(
         map=maps.sum(axis=0) if is_cube else maps[0],
@@ -92,7 +97,37 @@ def refit(
         warnings=(),
     )
     unsettled = sum(int(np.sum(~scores[unit.key].converged)) for unit in state.resamples)
-    return dataclasses.replace(result, warnings=diagnose(result, problem.warnings, unsettled))
+    earlier = problem.warnings
+    if settings.auto and settings.cross_validated:
+        earlier += _noise_warnings(workspace, decision.variant, lam)
+    return dataclasses.replace(result, warnings=diagnose(result, earlier, unsettled))
+
+
+def _noise_warnings(workspace: Workspace, variant: Variant, lam: float) -> Iterator[Note]:
+    """Map alternate spectra apart, and warn if the two maps differ at the data's resolution."""
+    from scipy.ndimage import gaussian_filter  # Slow to import, and only `auto` needs it.
+
+    problem, maps = calibrated(workspace), []
+    for _, half in Pilots(workspace, problem, problem.used).folds(2):
+        solver = _solver(workspace, variant, problem.sample(half.kept))
+        # Half the spectra have √2 times the noise.
+        image = _approach(problem, solver, lam * math.sqrt(2), problem.fold_tolerance).map
+        image = image.sum(axis=0) if variant.cube else image[0]
+        maps.append(gaussian_filter(image, problem.grid.in_pixels(problem.sigma)).ravel())
+    if not (alike := np.corrcoef(maps)[0, 1]) >= _REPEATABLE:
+        yield Note(
+            f"Maps of alternate spectra are unlike each other (they correlate at {alike:.2f}), so "
+            "features of this one may be noise. The line is too faint, or the spectra too few.",
+            "noise",
+        )
+
+
+def _finished(problem: Problem, maps: Floats) -> Floats:
+    """Return maps in the unit of the data. Those of `auto` are no sharper than it can tell."""
+    if problem.settings.auto:
+        leaders = [0 if one.gain else k for k, one in enumerate(problem.components)]
+        maps = without_spikes(maps, leaders, problem.grid.in_pixels(np.min(problem.sigmas)))
+    return maps * problem.scale
 
 
 def _fit_fold(

@@ -39,6 +39,7 @@ class Pilots:
             workspace.problem.settings,
             signed=signed,
             positive=False,
+            find=(),
             max_iterations=self.most_iterations,
         )
         task = Task(sample, workspace.response(), settings, Variant(), workspace.checkpoint)
@@ -48,11 +49,13 @@ class Pilots:
     def fit_with_either_sign(self, start: Fit | None = None) -> tuple[bool, Fit]:
         """Return whether the map is signed, and the map. It is positive unless that fits badly."""
         signed, positive = self.fit(True, start), self.fit(False, start)
-        least, misfit = (
-            np.sum((self.problem.weights * (self.problem.flux - fit.model) ** 2)[self.kept])
-            for fit in (signed, positive)
+        least, misfit, blank = (
+            np.sum((self.problem.weights * (self.problem.flux - model) ** 2)[self.kept])
+            for model in (signed.model, positive.model, 0.0)
         )
-        return (False, positive) if misfit < _POSITIVE_COST * least else (True, signed)
+        # Under much noise, even a blank map fits within the cost.
+        suffices = misfit < min(_POSITIVE_COST * least, (least + blank) / 2)
+        return (False, positive) if suffices else (True, signed)
 
     def folds(self, count: int) -> Iterator[tuple[Bools, "Pilots"]]:
         """Yield the points of each fold of whole spectra, with pilots that do not see them."""

@@ -8,8 +8,8 @@ from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.trail import Trail
 
 FEWEST_SPECTRA = 12
-NEAR_ZERO = 0.05  # In cycles. A bright spot alone can move the middle of an eclipse by half this.
 
+_NEAR = 0.05  # In cycles. So far the middle of an eclipse may seem to be from its place.
 _CENTRES = np.arange(200) / 200
 _WIDTHS = (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3)  # From first to last contact, in cycles.
 _FLAT = 0.3  # The fraction of the width that is at full depth.
@@ -46,6 +46,12 @@ def folded(phase: Floats | float) -> Floats:
     return np.asarray((phase + 0.5) % 1 - 0.5)
 
 
+def widest_gap(phases: Floats, period: float) -> float:
+    """Return the longest stretch without a phase, once they are folded on a period in cycles."""
+    ordered = np.sort(phases % period)
+    return float(np.diff(ordered, append=ordered[0] + period).max())
+
+
 def line_strengths(trail: Trail, used: Bools) -> Floats:
     """Return the mean flux of each spectrum's points in use, with outliers clipped."""
     limit = 2 * np.percentile(np.abs(trail.flux[used]), 98) or np.inf
@@ -77,19 +83,18 @@ def find_eclipse(trail: Trail, used: Bools) -> Eclipse | None:
     return None if np.median(continuum[inside]) > 1 + _SHALLOWEST / 2 else Eclipse(*dip, "line")
 
 
-def eclipses_by_night(trail: Trail, used: Bools) -> list[tuple[float, Eclipse]]:
-    """Return the cycle and the eclipse of each unbroken run of spectra that shows one."""
+def drifting_eclipses(trail: Trail, used: Bools) -> list[tuple[float, Eclipse]]:
+    """Return the cycle and the eclipse of each unbroken run of spectra, if they disagree."""
     phases = np.sort(trail.phases)
     runs = np.split(phases, np.flatnonzero(np.diff(phases) > 1) + 1)
-    found = (
-        (
-            float(run.mean()),
-            find_eclipse(trail, used & (run[0] <= trail.phase) & (trail.phase <= run[-1])),
-        )
-        for run in runs
-        if run.size >= FEWEST_SPECTRA
-    )
-    return [(cycle, eclipse) for cycle, eclipse in found if eclipse]
+    runs, found = [run for run in runs if run.size >= FEWEST_SPECTRA], []
+    for run in runs if len(runs) > 1 else ():
+        if eclipse := find_eclipse(
+            trail, used & (run[0] <= trail.phase) & (trail.phase <= run[-1])
+        ):
+            found.append((float(run.mean()), eclipse))
+    drifts = (abs(folded(one.middle - found[0][1].middle)) for _, one in found)
+    return found if max(drifts, default=0) > _NEAR else []
 
 
 def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, float] | None:
@@ -100,7 +105,7 @@ def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, f
     """
     from scipy.special import stdtr  # Slow to import, and short runs need none.
 
-    light = np.maximum(light, np.partition(light, 1)[1])  # One faint spectrum is a cloud.
+    light = np.maximum(light, max(np.partition(light, 1)[1], 0))  # One faint spectrum is a cloud.
     centres, widths = (grid.ravel() for grid in np.meshgrid(_CENTRES, _WIDTHS))
     distance = np.abs(folded(phases - centres[:, np.newaxis]))
     shapes = np.clip((1 - 2 * distance / widths[:, np.newaxis]) / (1 - _FLAT), 0, 1)
@@ -116,7 +121,7 @@ def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, f
     depth = np.minimum(below_flanks, loss / level)
     scatter, freedom = _flickering(light, shapes == 0, level)
     chance = stdtr(np.maximum(freedom, 1), -loss / level * norm / scatter)
-    is_near = np.abs(folded(centres)) <= NEAR_ZERO
+    is_near = np.abs(folded(centres)) <= _NEAR
     is_dip = (np.sum(shapes > 0.4, axis=1) >= 2) & (depth >= _SHALLOWEST)
     is_dip &= chance < np.where(is_near, _CHANCE_AT_ZERO, anywhere * _CHANCE_ANYWHERE)
     if not is_dip.any():

@@ -49,3 +49,9 @@ class Raster:
         """Of each mean, for white noise whose variance is 1 over the weight; infinite if empty."""
         empty = np.full(self.weight.shape, np.inf)
         return np.asarray(np.divide(1, self.weight, out=empty, where=self.weight > 0))
+
+    @property
+    def profile(self) -> Floats:
+        """The mean of each column."""
+        weight = self.weight.sum(axis=0)
+        return np.asarray(np.sum(self.weight * self.mean, axis=0) / np.where(weight, weight, 1))

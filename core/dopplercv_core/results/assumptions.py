@@ -13,10 +13,13 @@ _EARTH, _YEAR = 30.0, 365.25  # km/s, and days.
 _LIGHT_TIME = 499 / 86400  # Days from the Sun to the Earth.
 
 
-def assumption_warnings(trail: Trail, grid: MapGrid, gamma_is_free: bool) -> Iterator[Note]:
+def assumption_warnings(
+    trail: Trail, grid: MapGrid, gamma_is_free: bool, redshift: float = 0.0
+) -> Iterator[Note]:
     """Yield a warning for each guess in a trail's notes that could be wrong by over a pixel.
 
-    A shift that all spectra share does not move the map if γ is found from the data.
+    A shift that all spectra share does not move the map if γ is found from the data. The
+    line's `redshift` from its model shows whether the wavelengths could be in vacuum.
     """
     per_cycle = np.pi * grid.vmax  # How fast gas halfway out moves across the map.
     span = 0.0 if trail.times is None else float(np.ptp(trail.times))
@@ -27,8 +30,8 @@ def assumption_warnings(trail: Trail, grid: MapGrid, gamma_is_free: bool) -> Ite
         length = min(float(np.median(np.abs(np.diff(trail.phases)))), 0.25)
     doubts = {
         "assumed medium": (
-            0 if gamma_is_free else _AIR_TO_VACUUM,
-            "The wavelengths are taken to be in air",
+            0 if gamma_is_free or redshift < _AIR_TO_VACUUM / 3 else _AIR_TO_VACUUM,
+            "The wavelengths are taken to be in air, but the line lies to the red as if in vacuum",
             "Give --medium.",
         ),
         "assumed frame": (

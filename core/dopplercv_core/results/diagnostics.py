@@ -6,12 +6,13 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.methods import METHODS
+from dopplercv_core.profiles.lightcurve import widest_gap
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.assumptions import assumption_warnings
-from dopplercv_core.results.misfits import misfit_warnings, standardised
+from dopplercv_core.results.misfits import misfit_warnings, redshift
 from dopplercv_core.results.modulation import amplitude
 from dopplercv_core.results.ranking import ranked
-from dopplercv_core.results.reconstruction import Reconstruction, model_of
+from dopplercv_core.results.reconstruction import Reconstruction, model_of, standardised
 from dopplercv_core.selection.candidates import gain_of, is_supported
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
@@ -40,7 +41,7 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
     phases = trail.phases[np.unique(trail.spectrum[result.used])]
     yield from coverage_warnings(phases)
     yield from _weight_warnings(result)
-    yield from assumption_warnings(trail, result.grid, result.gamma_error is not None)
+    yield from assumption_warnings(trail, result.grid, "gamma" in result.findings, redshift(result))
     if cv is not None:
         penalised = not METHODS[settings.method].window
         if penalised:
@@ -74,7 +75,7 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
             "sine maps are mostly a pattern that no spectrum shows. Use --method adaptive.",
             "amplitude",
         )
-    if result.gamma_error is not None and _widest_gap(phases, 1.0) > _WIDEST_GAP_FOR_GAMMA:
+    if result.gamma_error is not None and widest_gap(phases, 1.0) > _WIDEST_GAP_FOR_GAMMA:
         yield Note(
             "Few spectra lie half a cycle apart, so gamma can trade against a shift of the map.",
             "mirror",
@@ -109,9 +110,9 @@ def verdicts(result: Reconstruction) -> Iterator[tuple[str, str, bool]]:
 
 def coverage_warnings(phases: Floats) -> Iterator[Note]:
     """Yield a warning if the phases leave directions in the map unconstrained."""
-    span = 1 - _widest_gap(phases, 1.0)
+    span = 1 - widest_gap(phases, 1.0)
     # Phases half a cycle apart see the map along the same line.
-    gap = _widest_gap(phases, 0.5)
+    gap = widest_gap(phases, 0.5)
     if span < _LEAST_SPAN:
         cause = f"the spectra span only {span:.2f} of the orbit"
     elif gap > _WIDEST_GAP + 1e-6:
@@ -119,11 +120,6 @@ def coverage_warnings(phases: Floats) -> Iterator[Note]:
     else:
         return
     yield Note(f"Phase coverage is poor: {cause}. Features will be streaked.", "coverage")
-
-
-def _widest_gap(phases: Floats, period: float) -> float:
-    folded = np.sort(phases % period)
-    return float(np.diff(folded, append=folded[0] + period).max())
 
 
 def _weight_warnings(result: Reconstruction) -> Iterator[Note]:

@@ -4,58 +4,49 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.profiles.extent import extent
-from dopplercv_core.profiles.lightcurve import find_eclipse
+from dopplercv_core.profiles.lightcurve import widest_gap
 from dopplercv_core.reporting.notes import Note, counted
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.eclipses import eclipse_warnings
+from dopplercv_core.results.reconstruction import Reconstruction, line_model, standardised
+from dopplercv_core.results.structure import structure_warnings
 from dopplercv_core.trail import in_order, name_spectra
 
 _OUTLIER = 6.0  # In robust standard deviations.
-_FEW_PIXELS, _PIXELS_FRACTION = (
-    0.01,
-    0.3,
-)  # So few of them hold this much of the misfit.
+_FEW_PIXELS, _PIXELS_FRACTION = 0.01, 0.3  # So few of them hold this much of the misfit.
 _BAD_SPECTRUM = 6.0  # Times the median spectrum's mean square residual.
 _SPECTRA_FRACTION = 0.4
 _GAINS_FRACTION = 0.25
 _NEGLIGIBLE = 0.02  # Residuals under this fraction of the RMS flux cannot harm a map.
 _SURE_SHIFT = 5.0  # In standard errors.
 _HARMFUL_SHIFT = 0.5  # In σ.
+_VAGUE_GAMMA = 0.02  # In radii of the map.
+_WIDE_GAP = 0.25  # In cycles.
 _LEAST_DETECTION = 7.0  # In standard errors.
 _BRIGHT_EDGE, _BRIGHT_WING = 0.2, 0.1  # Of the brightest part of the map, and of the data.
+_RIM = 0.9  # In radii of the map.
 _WINGS = 1.4  # How much further the fainter light is taken to reach.
 
 
-def standardised(result: Reconstruction) -> Floats:
-    """Return the residuals over their errors and noise levels, as far as those are known."""
-    residual, error = result.residual, result.trail.error
-    if error is not None:
-        residual = residual / np.where(result.used, error, 1)
-    if result.calibration is not None:
-        residual = residual / result.calibration.noise[result.trail.spectrum]
-    return residual
-
-
 def misfit_warnings(result: Reconstruction) -> Iterator[Note]:
-    """Yield warnings of no line, an eclipse, bad pixels or spectra, a wrong γ, or a small map."""
-    if _is_blank(result):
-        if "lam" not in result.findings:  # Or the map was left flat, with a warning of its own.
-            yield Note("No line stands out from the noise, so the map shows nothing real.", "flat")
+    """Yield warnings of no line, or of what the map leaves unexplained."""
+    if "lam" in result.findings:  # The map was left flat, with a warning of its own.
         return
-    eclipse = find_eclipse(result.trail, result.used)
-    if eclipse is not None:
-        yield Note(
-            f"There is an eclipse, which no map can model: {eclipse}. "
-            f"Use --mask-phase {eclipse.start:g} {eclipse.end:g}.",
-            "eclipse",
-        )
+    if _is_blank(result):
+        yield Note("No line stands out from the noise, so the map shows nothing real.", "flat")
+        return
+    found = list(eclipse_warnings(result))
     matters = result.rms > _NEGLIGIBLE * np.sqrt(np.mean(result.trail.flux[result.used] ** 2))
     if matters and result.calibration is None:
-        yield from list(_pixel_warnings(result)) or ([] if eclipse else _spectrum_warnings(result))
-    if "gamma" not in result.findings:
-        yield from _gamma_warnings(result)
-    yield from _edge_warnings(result)
+        is_eclipsed = any(warning.kind == "eclipse" for warning in found)
+        found += list(_pixel_warnings(result)) or (
+            [] if is_eclipsed else _spectrum_warnings(result)
+        )
+    found += _gamma_warnings(result)
+    found += _edge_warnings(result)
+    # Any of those leaves a pattern, and names its cause better.
+    is_explained = any(warning.kind != "phase" for warning in found)
+    yield from found if is_explained else [*found, *structure_warnings(result)]
 
 
 def _pixel_warnings(result: Reconstruction) -> Iterator[Note]:
@@ -99,8 +90,8 @@ def _spectrum_warnings(result: Reconstruction) -> Iterator[Note]:
         )
 
 
-def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
-    """Fit the shift of the model that would best take up the residuals."""
+def redshift(result: Reconstruction) -> float:
+    """Return the shift of the model that would best take up the residuals; 0 if it is unsure."""
     trail, points = result.trail, in_order(result.trail, result.used)
     before, middle, after = points[:-2], points[1:-1], points[2:]
     step = trail.velocity[after] - trail.velocity[before]
@@ -112,11 +103,25 @@ def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
     pulls = np.bincount(trail.spectrum[middle], -weights * slope * residual)
     curvature = np.bincount(trail.spectrum[middle], weights * slope**2)
     if np.count_nonzero(curvature) < 4:
-        return
+        return 0.0
     shift = pulls.sum() / curvature.sum()
     error = np.sqrt(np.sum((pulls - shift * curvature) ** 2)) / curvature.sum()
-    assert result.settings.sigma is not None
-    if abs(shift) > max(_SURE_SHIFT * error, _HARMFUL_SHIFT * result.settings.sigma):
+    return float(shift) if abs(shift) > _SURE_SHIFT * error else 0.0
+
+
+def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
+    harmful = _HARMFUL_SHIFT * (result.settings.sigma or 0)
+    if "gamma" in result.findings:
+        phases = result.trail.phases[np.unique(result.trail.spectrum[result.used])]
+        # A whole orbit only blurs the map by an error in γ. A part of one shifts it.
+        vague = _VAGUE_GAMMA * (1 if widest_gap(phases, 1.0) > _WIDE_GAP else 2)
+        if (error := result.gamma_error or 0) > vague * result.grid.vmax:
+            yield Note(
+                f"The data fix gamma only to ±{error:.0f} km/s, which is enough to blur and shift "
+                "the map. Give --gamma, if it is known.",
+                "gamma",
+            )
+    elif abs(shift := redshift(result)) > harmful:
         yield Note(
             f"The line is centred near {result.gamma + shift:.0f} km/s, not at the gamma of "
             f"{result.gamma:g} in use, which blurs the map. Use --gamma auto.",
@@ -130,6 +135,11 @@ def _edge_warnings(result: Reconstruction) -> Iterator[Note]:
     # The adaptive method keeps the outermost pixels dark, so those just inside count too.
     rows = (0, -1, run // 4, -1 - run // 4)
     edges = [image[row] for image in (result.map, result.map.T) for row in rows]
+    turns = np.linspace(0, 2 * np.pi, 3 * result.grid.size)  # A round map ends at a circle.
+    ring = result.grid.in_pixels(
+        result.grid.vmax * (1 + _RIM * np.array([np.sin(turns), np.cos(turns)]))
+    )
+    edges.append(result.map[tuple(np.rint(ring).astype(int))])
     edge = max(np.abs(np.convolve(side, np.ones(run) / run, "valid")).max() for side in edges)
     if edge < _BRIGHT_EDGE * np.percentile(np.abs(result.map), 99):
         return
@@ -151,9 +161,5 @@ def _edge_warnings(result: Reconstruction) -> Iterator[Note]:
 
 def _is_blank(result: Reconstruction) -> bool:
     """Whether the model varies by little more than noise alone would make it."""
-    used, trail = result.used, result.trail
-    model = result.model[used]
-    if result.calibration is not None:
-        velocity = trail.velocity[used] - result.gamma
-        model = model - result.calibration.baseline(trail.spectrum[used], velocity)
+    model = line_model(result)[result.used]
     return bool(model.size * model.var() < _LEAST_DETECTION**2 * result.rms**2)

@@ -12,12 +12,15 @@ from dopplercv_core.forward.calibration import Calibration
 from dopplercv_core.forward.components import Component, components_of, slices
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.model import Model
+from dopplercv_core.profiles.raster import Raster
 from dopplercv_core.reporting.findings import Finding, Findings, Origin
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.candidates import Candidate, is_as_asked
 from dopplercv_core.selection.crossvalidation import CrossValidation
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
+
+_BESIDE = 30  # The percentage of the points that the default window has beyond the line's wings.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -170,6 +173,40 @@ class Reconstruction:
     def rms(self) -> float:
         """The root mean square of the residuals of the points in use."""
         return float(np.sqrt(np.mean(self.residual[self.used] ** 2)))
+
+    @property
+    def reduced_chi2(self) -> float:
+        """The mean square of the residuals, over the noise where the map has the least light.
+
+        So any errors that the data state count only by their ratios.
+        """
+        residual, light = standardised(self), np.abs(line_model(self))
+        beside = self.used & (light <= np.percentile(light[self.used], _BESIDE))
+        # What all the spectra have there is a poor continuum or another line, and not noise.
+        raster = Raster.of(self.trail, residual, 1.0 * beside, self.settings.sigma or 1)
+        common = np.interp(self.trail.velocity[beside], raster.velocity, raster.profile)
+        variance = np.mean((residual[beside] - common) ** 2)
+        return float(np.mean(residual[self.used] ** 2) / variance) if variance else 1.0
+
+
+def noise_levels(result: Reconstruction) -> Floats:
+    """Return each point's error times its spectrum's noise level, as far as those are known."""
+    trail = result.trail
+    noise = np.ones(len(trail)) if trail.error is None else np.where(trail.mask, 1, trail.error)
+    return noise if result.calibration is None else noise * result.calibration.noise[trail.spectrum]
+
+
+def standardised(result: Reconstruction) -> Floats:
+    """Return the residuals over their `noise_levels`."""
+    return result.residual / noise_levels(result)
+
+
+def line_model(result: Reconstruction) -> Floats:
+    """Return the flux that the map predicts at each point, without any baseline."""
+    if result.calibration is None:
+        return result.model
+    trail = result.trail
+    return result.model - result.calibration.baseline(trail.spectrum, trail.velocity - result.gamma)
 
 
 def model_of(result: Reconstruction) -> Model:

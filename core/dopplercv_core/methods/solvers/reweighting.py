@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.forward.grid import MapGrid
 
 STANDARD_SIZE = 64
 
@@ -51,14 +52,18 @@ def pilot_weights(shape: tuple[int, int, int]) -> Weights:
 
 
 def prices(
-    signed: Floats, steady: Bools, size: int, relative_lambda: float
+    signed: Floats, steady: Bools, size: int, relative_lambda: float, is_round: bool
 ) -> tuple[Floats, Floats]:
     """Return κ₋ and κ₊ for maps that are `signed` or not, at λ over the typical λ.
 
     The price of negative flux in a steady map follows the noise and not λ. Else it would lift a
-    stiff map's dark sky, and cross-validation would shun large weights.
+    stiff map's dark sky, and cross-validation would shun large weights. A round map's border takes
+    in its corners.
     """
-    above = _BORDER * _pixel(size) * (1 - _interior((len(signed), size, size)))
+    inside = _interior((len(signed), size, size))
+    if is_round:
+        inside *= MapGrid(size, 1.0).distance(0, 0) < 1
+    above = _BORDER * _pixel(size) * (1 - inside)
     below = above * signed
     return below + steady * _NEGATIVE / relative_lambda * _pixel(size) ** 2, above
 

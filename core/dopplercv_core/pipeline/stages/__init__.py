@@ -1,6 +1,7 @@
 """What is found from the data before any cross-validation, in the order in which it is found."""
 
 from dopplercv_core.pipeline.stages.base import Stage
+from dopplercv_core.pipeline.stages.blend import BlendStrengths
 from dopplercv_core.pipeline.stages.detection import Detection
 from dopplercv_core.pipeline.stages.eclipses import Eclipses
 from dopplercv_core.pipeline.stages.modulation import Modulation
@@ -14,6 +15,7 @@ STAGES: list[Stage] = [
     Eclipses(),
     VelocityRange(provisional=True),
     SystemicVelocity(),
+    BlendStrengths(),
     VelocityRange(),
     Detection(),
     Modulation(),

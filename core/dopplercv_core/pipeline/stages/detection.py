@@ -8,7 +8,8 @@ from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.settings import Settings
 
-_SIGNIFICANT = 2.0  # In standard errors. It takes a line of about 5σ in all the data together.
+# In standard errors. It is low, since a doubtful map is shown with a warning.
+_SIGNIFICANT = 1.0
 _FLATTENING = 1e5  # Times the typical weight.
 
 
@@ -26,15 +27,15 @@ class Detection(Stage):
 
     def run(self, workspace: Workspace) -> Model:
         problem = workspace.problem
-        if shows_line(workspace):
+        if shows_line(workspace, _SIGNIFICANT):
             return problem.model
         lam = float(f"{_FLATTENING * calibrated(workspace).typical_lambda:.2g}")
         reason = "no line stands out, so the map is left flat"
         return problem.model.fall_back("lam", lam, reason, "flat")
 
 
-def shows_line(workspace: Workspace) -> bool:
-    """Whether a pilot predicts held-out spectra clearly better than nothing does."""
+def shows_line(workspace: Workspace, errors: float) -> bool:
+    """Whether a pilot predicts held-out spectra better than nothing does, by so many errors."""
     problem = calibrated(workspace)
     predicted = held_out_misfits(workspace, problem, signed=True)
-    return predicts_better(predicted, misfits(problem, 0.0), _SIGNIFICANT)
+    return predicts_better(predicted, misfits(problem, 0.0), errors)

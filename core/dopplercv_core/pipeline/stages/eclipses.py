@@ -3,7 +3,7 @@
 from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
-from dopplercv_core.profiles.lightcurve import FEWEST_SPECTRA, find_eclipse
+from dopplercv_core.profiles.lightcurve import FEWEST_SPECTRA, drifting_eclipses, find_eclipse
 from dopplercv_core.settings import Settings
 
 
@@ -20,8 +20,8 @@ class Eclipses(Stage):
         if problem.spectra.size < FEWEST_SPECTRA:
             reason = f"an eclipse cannot be looked for in under {FEWEST_SPECTRA} spectra"
             return model.fall_back("mask_phase", model.mask_phase, reason)
-        eclipse = find_eclipse(problem.trail, problem.used)
-        if eclipse is None:
-            return model.found("mask_phase", model.mask_phase, "no eclipse shows")
-        masks = (*model.mask_phase, (eclipse.start, eclipse.end))
-        return model.found("mask_phase", masks, str(eclipse))
+        eclipses = [one for _, one in drifting_eclipses(problem.trail, problem.used)]
+        if not eclipses and (eclipse := find_eclipse(problem.trail, problem.used)):
+            eclipses = [eclipse]
+        masks = (*model.mask_phase, *((one.start, one.end) for one in eclipses))
+        return model.found("mask_phase", masks, "; ".join(map(str, eclipses)) or "no eclipse shows")

@@ -12,6 +12,7 @@ from dopplercv_core.pipeline.pilots import Pilots, by_spectrum, misfits, predict
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.profiles.raster import Raster
 from dopplercv_core.selection.crossvalidation import standard_error
 from dopplercv_core.settings import Settings
 
@@ -37,7 +38,8 @@ class Modulation(Stage):
 
     def run(self, workspace: Workspace) -> Model:
         model, request = workspace.problem.model, workspace.problem.request
-        steady, *modulated = _held_out_misfits(workspace)
+        problem, (steady, *predictions) = _held_out_spectra(workspace)
+        modulated = [_misfits_at_any_gain(problem, one) for one in predictions]
         best = min(modulated, key=np.sum)
         place = next(
             place
@@ -45,9 +47,10 @@ class Modulation(Stage):
             if np.mean(errors - best) <= standard_error(errors - best)
         )
         if not (request.modulation or request.vz):
-            if not predicts_better(modulated[place], steady, _SIGNIFICANT):
+            after, before = (_varying_misfits(problem, one) for one in (predictions[place], steady))
+            if not predicts_better(after, before, _SIGNIFICANT):
                 return model.found("modulation", False, "steady light predicts the spectra as well")
-            fall = 1 - modulated[place].sum() / steady.sum()
+            fall = 1 - modulated[place].sum() / _misfits_at_any_gain(problem, steady).sum()
             reason = f"light that varies with phase lowers the held-out error by {fall:.0%}"
             model = model.found("modulation", True, reason)
         return model.found(
@@ -55,8 +58,8 @@ class Modulation(Stage):
         )
 
 
-def _held_out_misfits(workspace: Workspace) -> list[Floats]:
-    """Return each spectrum's misfit under a steady map, and then under each strength."""
+def _held_out_spectra(workspace: Workspace) -> tuple[Problem, list[Floats]]:
+    """Return the calibrated data, and what a steady map and then each strength predict of them."""
     model = workspace.problem.model
     steady, usual = (workspace.with_model(model.as_map(s)) for s in (None, USUAL_STRENGTH))
     problem = calibrated(usual)
@@ -69,7 +72,7 @@ def _held_out_misfits(workspace: Workspace) -> list[Floats]:
         *_predict(calibrated(steady), [steady], signed),
         *_predict(problem, trials, signed),
     ]
-    return [_misfits_at_any_gain(problem, problem.corrected(one)) for one in predictions]
+    return problem, [problem.corrected(one) for one in predictions]
 
 
 def _predict(problem: Problem, trials: list[Workspace], signed: bool) -> list[Floats]:
@@ -81,6 +84,16 @@ def _predict(problem: Problem, trials: list[Workspace], signed: bool) -> list[Fl
             fit = dataclasses.replace(pilots, workspace=trial).fit(signed, fit)
             prediction[held_out] = fit.model[held_out]
     return [problem.as_observed(prediction) for prediction in predictions]
+
+
+def _varying_misfits(problem: Problem, model: Floats) -> Floats:
+    """Return each spectrum's misfit, apart from what they all share.
+
+    Modulation can imitate any lopsided profile that stands still, as with a wind or a sky line.
+    """
+    raster = Raster.of(problem.trail, problem.flux - model, problem.weights, problem.sigma)
+    shared = np.interp(problem.trail.velocity, raster.velocity, raster.profile)
+    return _misfits_at_any_gain(problem, model + shared)
 
 
 def _misfits_at_any_gain(problem: Problem, model: Floats) -> Floats:

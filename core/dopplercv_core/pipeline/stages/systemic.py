@@ -31,6 +31,7 @@ from dopplercv_core.settings import Settings
 _NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.05
 _STRENGTH = 0.3  # Enough for a lit donor. More would imitate a shift of narrow light too.
 _PILOT_WEIGHT = 8
+_SIGNIFICANT = 2.0  # In standard errors: the faintest line that has a γ.
 _REFITS, _REFIT_ITERATIONS = 3, 25
 # The scan for S-waves: its extent in radii of the map, and how much better its ends must fit.
 _SCAN, _SCAN_STEPS, _FAR = 0.2, 11, 0.01
@@ -80,13 +81,13 @@ def _with_gamma(workspace: Workspace) -> Model:
 
     # A steady map is quick to fit, and finds its way from far off. It finds a γ in noise too.
     rough = _search(trial(None, model.gamma), _all_residuals)
-    if rough and shows_line(trial(None, rough.gamma)):
+    if rough and shows_line(trial(None, rough.gamma), _SIGNIFICANT):
         strength = None if model.has_companions else _STRENGTH
         broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
         start = _sharpest(trial(None, rough.gamma), broad.gamma)
         narrow = _search(trial(strength, start), _narrow_residuals) or _Root(start, math.inf)
         gamma, error = _weighed(rough, broad, narrow, model)
-        if error < _VAGUE * model.vmax:
+        if error < _VAGUE * model.vmax and _is_crossed(trial(None, rough.gamma), gamma):
             is_narrow = abs(gamma - narrow.gamma) < abs(gamma - broad.gamma)
             reason = (
                 "narrow light fixes it" if is_narrow else "only the line's broad shape fixes it"
@@ -94,6 +95,20 @@ def _with_gamma(workspace: Workspace) -> Model:
             return model.found("gamma", gamma, reason, error)
     reason = "the data do not fix it, so it is the line's own centre"
     return model.fall_back("gamma", round(model.gamma, 1), reason, "gamma")
+
+
+def _is_crossed(workspace: Workspace, gamma: float) -> bool:
+    """Whether the line's centre comes near a γ at some phase, as it must in half an orbit.
+
+    Over less, a γ far outside the line can fit too, with a map that is shifted to make up for it.
+    """
+    problem = calibrated(workspace)
+    model = Pilots(workspace, problem, problem.used).fit_with_either_sign()[1].model
+    light, (offsets, _) = problem.used * (np.abs(model) + 1e-12), np.transpose(problem.lines)
+    centres = by_spectrum(problem, light * problem.trail.velocity) / by_spectrum(problem, light)
+    margin = _SCAN * problem.model.vmax
+    lowest, highest = centres.min() - offsets.max(), centres.max() - offsets.min()
+    return bool(lowest - margin < gamma < highest + margin)
 
 
 def _weighed(rough: _Root, broad: _Root, narrow: _Root, model: Model) -> tuple[float, float]:

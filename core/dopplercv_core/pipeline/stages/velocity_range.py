@@ -1,22 +1,29 @@
 """The range of the map, found from the data."""
 
+import dataclasses
+
 import numpy as np
 
 from dopplercv_core.forward.model import Model
 from dopplercv_core.pipeline.calibrating import calibrated
+from dopplercv_core.pipeline.pilots import Pilots
+from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.profiles.extent import extent
 from dopplercv_core.settings import Settings
 
 _MARGIN = 1.15  # For wings that are lost in the noise.
 _LEAST_SIGMAS = 5
+_EDGE, _SPILT = 0.9, 0.05  # In radii of the map; and of its sum of squares, beyond that.
+_WIDENING, _TRIAL_SIZE = 1.3, 32
 
 
 class VelocityRange(Stage):
     """Gas at some speed shows at that speed twice in an orbit, so the line's width bounds it.
 
-    That is measured from γ. A `provisional` range is for the stage that finds γ to work in.
+    That is measured from γ. Noise hides a faint line's wings, but a pilot still shows them.
+    A `provisional` range is for the stage that finds γ to work in.
     """
 
     label = "finding the range"
@@ -43,4 +50,16 @@ class VelocityRange(Stage):
         reason = f"the line reaches {speed:.0f} km/s"
         if speed > 0.99 * fastest:
             reason = "the line fills the data"
+        while vmax < fastest and _spills(workspace, problem, vmax):
+            vmax, reason = min(_WIDENING * vmax, fastest), "a smaller map has light at its edge"
         return problem.model.found("vmax", float(f"{vmax:.3g}"), reason)
+
+
+def _spills(workspace: Workspace, problem: Problem, vmax: float) -> bool:
+    """Whether a pilot of some range piles light at its edge, as it does with wings beyond it."""
+    model = dataclasses.replace(problem.model.as_map(None), vmax=vmax, size=_TRIAL_SIZE)
+    trial = problem.with_model(model)
+    response = build_response(trial)
+    pilots = Pilots(Workspace(trial, lambda: response, workspace.checkpoint), problem, problem.used)
+    power = pilots.fit_with_either_sign()[1].map[0] ** 2
+    return bool(power[trial.grid.distance(0, 0) > _EDGE * vmax].sum() > _SPILT * power.sum())
