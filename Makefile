@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench paper extensions fidelity intervals periods protos keywords
+.PHONY: demo test lint docs bench paper extensions fidelity trust intervals periods protos keywords
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -37,6 +37,9 @@ extensions: $(VENV)/.product
 fidelity: $(VENV)/.product
 	$(BIN)/python -m experiments.turning
 	$(BIN)/python -m experiments.fidelity
+
+trust: $(VENV)/.product
+	$(BIN)/python -m experiments.trust
 
 intervals: $(VENV)/.product
 	$(BIN)/python -m experiments.intervals

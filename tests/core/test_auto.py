@@ -25,7 +25,7 @@ def test_a_rough_night_needs_no_flag_but_auto(tmp_path):
     assert 0.29 < start < 0.36
     assert 0.44 < end < 0.51
     assert 900 < result.settings.vmax < 1500
-    assert (result.settings.sigma, result.settings.signed, result.warnings) == (60, False, ())
+    assert (result.settings.sigma, result.settings.signed, kinds(result)) == (60, False, ["phase"])
     assert error(result) < 0.5 * error(dcv.reconstruct(trail))
     for words in (f"--mask-phase {start} {end}: the line falls", "--vmax", "--size", "--no-smear"):
         assert sum(f"Chose   {words}" in line for line in done.stdout.splitlines()) == 1
@@ -38,7 +38,7 @@ def test_a_given_flag_wins_even_at_its_default(tmp_path):
     given |= {"calibrate": False, "smear": False}
     settings = Settings.of(auto=True, **given)
     assert {name: getattr(settings, name) for name in given} == given
-    assert settings.find == ("eclipse", "vmax", "line", "sign", "folds", "modulation")
+    assert settings.find == ("eclipse", "vmax", "line", "sign", "folds", "modulation", "blend")
     assert settings_from_message(settings_to_message(settings)) == settings
     assert settings_from_message(tomography_pb2.Settings(auto=True)) == Settings.of(auto=True)
     run("simulate", "-o", tmp_path / "a.dat")

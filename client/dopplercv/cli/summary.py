@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from dopplercv.result import Result
 
 _RULES = {
-    "1se": "by the one-standard-error rule",
-    "min": "at the minimum",
-    "paired": "by the paired rule",
+    "1se": "the smoothest map that predicts as well as any, by the one-standard-error rule",
+    "min": "the map that predicts best",
+    "paired": "the smoothest map that predicts as well as any, by the paired rule",
 }
 _MOST_PIXELS_NAMED = 3
 
@@ -102,11 +102,14 @@ def _weight(result: "Result") -> str:
     settings, cv, lam = result.settings, result.cv, f"{result.lam:.3g}"
     if cv is not None and result.held_out is not None:
         error = "E = {:.4g} ± {:.2g}".format(*result.held_out)
-        grid = f"{settings.folds} {settings.split} folds × {cv.lambdas.size} weights"
-        return f"{lam}, {_RULES[settings.rule]}; {error}, least at {cv.lambda_min:.3g} ({grid})"
+        held_out = "spectra" if settings.whole_spectra else "points"
+        return (
+            f"{lam}: {_RULES[settings.rule]}. Its error on held-out {held_out} is {error}, in "
+            f"{settings.folds} folds"
+        )
     if settings.chi2:
         return f"{lam}, for a reduced χ² of {settings.chi2:g}"
-    return f"{lam}, as chosen" if "lam" in result.findings else f"{lam}, as given"
+    return f"{lam}, to keep the map flat" if "lam" in result.findings else f"{lam}, as given"
 
 
 def _found_rows(result: "Result") -> Iterator[tuple[str, str]]:

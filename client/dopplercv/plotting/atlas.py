@@ -15,6 +15,7 @@ from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail, flux_style
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.results.ranking import is_doubtful, verdict_of
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _MOST_COLUMNS = 5
@@ -52,6 +53,9 @@ def atlas_figure(
         set_plain_title(observed, label.replace("-", " ", 1) if subsets else line_of(result.trail))
         observed.set_xlabel("")
         draw_map(bottom, result, binary, view=view, colorbar=bar and subsets)
+        if result.warnings:
+            colour = "firebrick" if is_doubtful(result.warnings) else "0.3"
+            bottom.set_title(verdict_of(result.warnings), color=colour, fontsize="small", wrap=True)
         bottom.set_facecolor(observed.get_facecolor())  # Beyond a smaller map, as in a gap.
         for ax in stacks[place] if place % columns else ():
             ax.set(ylabel="", yticklabels=[])

@@ -31,6 +31,7 @@ from dopplercv_core.options.declaration import document, require_known
 from dopplercv_core.options.kinds import Several
 from dopplercv_core.reporting.findings import Finding
 from dopplercv_core.reporting.progress import Progress
+from dopplercv_core.results.ranking import verdict_of
 from dopplercv_core.settings import Settings
 from dopplercv_core.spectra.lines import Line, members, neighbours
 
@@ -78,12 +79,13 @@ class Atlas(Mapping[str, Result]):
         return None if self.chance is None else self.chance < _UNLIKELY
 
     def __repr__(self) -> str:
-        rows = [f"{'Map':<18}{'Spectra':>8}{'Gamma':>9}{'Weight':>11}{'Flux':>11}"]
+        rows = [f"{'Map':<18}{'Spectra':>8}{'Gamma':>9}{'Weight':>11}{'Flux':>11}  Warnings"]
         for label, one in self.items():
             spectra = np.unique(one.trail.spectrum[one.used]).size
             rows.append(
                 f"{printable(label):<18}{spectra:>8}"
                 f"{one.gamma:>9.1f}{one.lam:>11.3g}{one.map.sum():>11.3g}"
+                f"  {verdict_of(one.warnings)}"
             )
         if self.chance is not None:
             verdict = "differ in shape by more than" if self.differ else "agree in shape within"

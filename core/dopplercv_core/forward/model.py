@@ -101,14 +101,13 @@ class Model:
 
     def warnings(self) -> list[Note]:
         """Return a warning for each fallback."""
-        return [
-            Note(
-                f"Fell back to {f'{as_flags(name, one.value)} {one.unit}'.strip()}: {one.reason}.",
-                Note(one.reason).kind,
-            )
-            for name, one in self.findings.items()
-            if one.origin == "fallback"
-        ]
+        warnings = []
+        for name, one in self.findings.items():
+            if one.origin == "fallback":
+                taken = f"{as_flags(name, one.value)} {one.unit}".strip()
+                words = f"{one.reason[0].upper()}{one.reason[1:]}. The map is made with {taken}."
+                warnings.append(Note(words, Note(one.reason).kind))
+        return warnings
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords that ask another job for this same model."""

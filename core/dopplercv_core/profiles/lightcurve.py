@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
+from dopplercv_core.constants import SIGMA_PER_MAD
 from dopplercv_core.trail import Trail
 
 FEWEST_SPECTRA = 12
@@ -105,7 +106,7 @@ def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, f
     """
     from scipy.special import stdtr  # Slow to import, and short runs need none.
 
-    light = np.maximum(light, max(np.partition(light, 1)[1], 0))  # One faint spectrum is a cloud.
+    light = np.maximum(light, np.partition(light, 1)[1])  # One faint spectrum is a cloud.
     centres, widths = (grid.ravel() for grid in np.meshgrid(_CENTRES, _WIDTHS))
     distance = np.abs(folded(phases - centres[:, np.newaxis]))
     shapes = np.clip((1 - 2 * distance / widths[:, np.newaxis]) / (1 - _FLAT), 0, 1)
@@ -148,9 +149,12 @@ def _less_harmonics(phases: Floats, shapes: Floats) -> Floats:
 def _flickering(light: Floats, outside: Bools, level: Floats) -> tuple[Floats, Floats]:
     """Return the relative scatter outside each trial dip, and its degrees of freedom."""
     before, after = np.roll(light, 1), np.roll(light, -1)
-    # Flickering grows with the light, but noise does not shrink with it.
-    local = np.maximum((before + light + after) / 3, level[:, np.newaxis])
+    bends = (before - 2 * light + after) / np.sqrt(6)
     counted = outside & np.roll(outside, 1, axis=1) & np.roll(outside, -1, axis=1)
-    squares = counted * ((before - 2 * light + after) / local) ** 2 / 6
-    scatter = np.sqrt(squares.sum(axis=1) / np.maximum(counted.sum(axis=1), 1))
-    return np.maximum(scatter, _LEAST_SCATTER), counted.sum(axis=1) * 2 / 3
+    count = counted.sum(axis=1)
+    # Flickering grows with the light, as over a hump. Noise does not.
+    local = np.maximum((before + light + after) / 3, level[:, np.newaxis])
+    flickering = np.sqrt(np.sum(counted * (bends / local) ** 2, axis=1) / np.maximum(count, 1))
+    ordered = np.sort(np.where(counted, np.abs(bends), np.inf), axis=1)
+    noise = SIGMA_PER_MAD * ordered[np.arange(count.size), count // 2] / level
+    return np.maximum(np.maximum(flickering, noise), _LEAST_SCATTER), count * 2 / 3

@@ -19,7 +19,7 @@ from dopplercv_core.settings import Settings
 from dopplercv_core.trail import in_order
 
 _LEAST_SPAN = 0.45  # In cycles.
-_WIDEST_GAP = 0.1  # In cycles, among the directions of view: 36°.
+_WIDE_GAP, _GRAVE_GAP = 0.1, 0.17  # In cycles, among the directions of view: 36° and 61°.
 _WIDEST_GAP_FOR_GAMMA = 0.4
 _CORRELATED = 0.33  # At this, two points tell as much as one.
 # The rule's choice is poor if its E is above the least by these paired errors and this fraction.
@@ -77,7 +77,8 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
         )
     if result.gamma_error is not None and widest_gap(phases, 1.0) > _WIDEST_GAP_FOR_GAMMA:
         yield Note(
-            "Few spectra lie half a cycle apart, so gamma can trade against a shift of the map.",
+            "Few spectra lie half a cycle apart, so an error in the systemic velocity would shift "
+            "the map. Give --gamma, if it is known.",
             "mirror",
         )
     if unsettled:
@@ -115,11 +116,12 @@ def coverage_warnings(phases: Floats) -> Iterator[Note]:
     gap = widest_gap(phases, 0.5)
     if span < _LEAST_SPAN:
         cause = f"the spectra span only {span:.2f} of the orbit"
-    elif gap > _WIDEST_GAP + 1e-6:
+    elif gap > _WIDE_GAP + 1e-6:
         cause = f"no spectrum, nor one half a cycle later, falls in a gap of {gap:.2f} cycle"
     else:
         return
-    yield Note(f"Phase coverage is poor: {cause}. Features will be streaked.", "coverage")
+    kind = "coverage" if span < _LEAST_SPAN or gap > _GRAVE_GAP else "gap"
+    yield Note(f"Phase coverage is poor: {cause}. Features will be streaked.", kind)
 
 
 def _weight_warnings(result: Reconstruction) -> Iterator[Note]:
@@ -142,7 +144,7 @@ def _grid_warnings(cv: CrossValidation, rule: str, automatic: bool) -> Iterator[
     best, last = cv.index("min"), cv.lambdas.size - 1
     widen = "Widen --lambdas, or leave it out to have the grid found."
     if best == 0:
-        advice = "The data have little noise, or it is correlated." if automatic else widen
+        advice = "The map may be too smooth, or its noise correlated." if automatic else widen
         yield Note(f"The minimum of E(λ) lies at the lower end of the grid. {advice}", "grid")
     if cv.furthest(rule) == last:
         what = "The minimum of E(λ)" if best == last else "The one-standard-error choice"
@@ -158,8 +160,8 @@ def _rule_warnings(cv: CrossValidation, settings: Settings) -> Iterator[Note]:
     excess, se = cv.mse[chosen] - least, cv.paired_se[chosen]
     if excess > max(errors * se, fraction * least) and se > 0:
         yield Note(
-            f"The rule's λ predicts held-out data worse than the best one, by {excess / se:.1f} "
-            "paired standard errors, so the map is too smooth. Use --rule paired.",
+            f"The map is too smooth: a sharper one predicts held-out data {excess / least:.0%} "
+            f"better, which is {excess / se:.1f} standard errors. Use --rule paired.",
             "rule",
         )
 

@@ -14,7 +14,7 @@ _OFF_ZERO = 0.03  # In cycles. A bright spot alone can move the middle of an ecl
 def eclipse_warnings(result: Reconstruction) -> Iterator[Note]:
     """Yield warnings of an eclipse that is not masked, is not at phase 0, or drifts."""
     trail = result.trail
-    if unmasked := find_eclipse(trail, result.used):
+    if "mask_phase" not in result.findings and (unmasked := find_eclipse(trail, result.used)):
         yield Note(
             f"There is an eclipse, which no map can model: {unmasked}. "
             f"Use --mask-phase {unmasked.start:g} {unmasked.end:g}.",

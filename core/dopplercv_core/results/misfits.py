@@ -117,8 +117,8 @@ def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
         vague = _VAGUE_GAMMA * (1 if widest_gap(phases, 1.0) > _WIDE_GAP else 2)
         if (error := result.gamma_error or 0) > vague * result.grid.vmax:
             yield Note(
-                f"The data fix gamma only to ±{error:.0f} km/s, which is enough to blur and shift "
-                "the map. Give --gamma, if it is known.",
+                f"The data fix the systemic velocity only to ±{error:.0f} km/s, which can blur and "
+                "shift the map. Give --gamma, if it is known.",
                 "gamma",
             )
     elif abs(shift := redshift(result)) > harmful:

@@ -1,6 +1,6 @@
 """Which warnings come first, and which of them make a map doubtful."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from dopplercv_core.reporting.notes import Note
 
@@ -12,6 +12,7 @@ _GRAVE = (
 # With these the map stands, but a better one can be had.
 _MILD = (
     "assumed",
+    "gap",
     "gains",
     "residuals",
     "correlation",
@@ -33,3 +34,9 @@ def ranked(warnings: Iterable[Note]) -> tuple[Note, ...]:
 def is_doubtful(warnings: Iterable[Note]) -> bool:
     """Whether any of the warnings is grave. One whose kind is not known counts as such."""
     return any(warning.kind not in _MILD for warning in warnings)
+
+
+def verdict_of(warnings: Sequence[Note]) -> str:
+    """Return a few words for some warnings, such as "doubtful: gamma, edge"."""
+    kinds = ", ".join(dict.fromkeys(warning.kind for warning in warnings))
+    return f"doubtful: {kinds}" if is_doubtful(warnings) else kinds or "none"

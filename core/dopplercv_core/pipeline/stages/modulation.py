@@ -63,22 +63,24 @@ def _held_out_spectra(workspace: Workspace) -> tuple[Problem, list[Floats]]:
     model = workspace.problem.model
     steady, usual = (workspace.with_model(model.as_map(s)) for s in (None, USUAL_STRENGTH))
     problem = calibrated(usual)
-    pilots = Pilots(usual, problem, problem.used, _PILOT_WEIGHT)
-    signed = model.signed or (not model.positive and pilots.fit_with_either_sign()[0])
     trials = [workspace.with_model(model.as_map(strength)) for strength in _STRENGTHS]
     # Each has its own gains. Those of a steady map take up part of any modulation, and those of a
     # modulated one leave it some of the flickering.
-    predictions = [
-        *_predict(calibrated(steady), [steady], signed),
-        *_predict(problem, trials, signed),
-    ]
+    predictions = [*_predict(steady, [steady]), *_predict(usual, trials)]
     return problem, [problem.corrected(one) for one in predictions]
 
 
-def _predict(problem: Problem, trials: list[Workspace], signed: bool) -> list[Floats]:
-    """Return the spectra, as observed, that each trial predicts without having seen them."""
+def _predict(usual: Workspace, trials: list[Workspace]) -> list[Floats]:
+    """Return the spectra, as observed, that each trial predicts without having seen them.
+
+    They have the gains and the sign that suit the `usual` model. Held positive, a steady map
+    would lose to modulation wherever there is a dark spot.
+    """
+    problem, model = calibrated(usual), usual.problem.model
+    whole = Pilots(usual, problem, problem.used, _PILOT_WEIGHT)
+    signed = model.signed or (not model.positive and whole.fit_with_either_sign()[0])
     predictions = np.zeros((len(trials), len(problem.trail)))
-    for held_out, pilots in Pilots(trials[0], problem, problem.used, _PILOT_WEIGHT).folds(_FOLDS):
+    for held_out, pilots in whole.folds(_FOLDS):
         fit = None
         for prediction, trial in zip(predictions, trials, strict=True):
             fit = dataclasses.replace(pilots, workspace=trial).fit(signed, fit)

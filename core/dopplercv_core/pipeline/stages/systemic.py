@@ -93,7 +93,7 @@ def _with_gamma(workspace: Workspace) -> Model:
                 "narrow light fixes it" if is_narrow else "only the line's broad shape fixes it"
             )
             return model.found("gamma", gamma, reason, error)
-    reason = "the data do not fix it, so it is the line's own centre"
+    reason = "the data do not fix the systemic velocity, so the line's own centre is taken"
     return model.fall_back("gamma", round(model.gamma, 1), reason, "gamma")
 
 
