@@ -38,7 +38,8 @@ def correct_wavelengths(spectra: Sequence[Spectrum], frame: str | None) -> None:
             )
         else:
             raise MissingOptionError(
-                f"{spectrum.source} needs {named('coords')} and a date to be made {frame}"
+                f"{spectrum.source} needs {_lacking(spectrum)} to be made {frame}; "
+                f"if it is so already, give {named('frame')} unchanged"
             )
     if computed:
         from dopplercv.preparing.sky import earth_velocities
@@ -50,7 +51,13 @@ def correct_wavelengths(spectra: Sequence[Spectrum], frame: str | None) -> None:
         amounts = f"{velocities.min():+.1f} to {velocities.max():+.1f} km/s"
         for spectrum, velocity in zip(computed, velocities, strict=True):
             _shift(spectrum, velocity)
+            spectrum.coords_used = True
             spectrum.note(f"Velocities were made {frame}, by adding {amounts}.", "frame")
+
+
+def _lacking(spectrum: Spectrum) -> str:
+    needs = {named("coords"): spectrum.coords, "a full date, such as a listed HJD,": spectrum.times}
+    return " and ".join(words for words, known in needs.items() if not known)
 
 
 def _shift(spectrum: Spectrum, velocity: float) -> None:

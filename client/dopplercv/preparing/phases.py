@@ -1,21 +1,25 @@
 """Orbital phases, from an ephemeris and whatever kind of time the spectra have."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
+from dopplercv.preparing.checking import drop_copied_dates
 from dopplercv.preparing.options import MissingOptionError, Preparation
-from dopplercv.preparing.spectrum import MJD_ZERO, Spectrum
+from dopplercv.preparing.printed import system_in
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.systems import FULL_DATE, TimeSystem, system_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SECONDS_PER_DAY
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.spectra.ephemeris import Ephemeris
 
-_MODIFIED = {"mjd": "jd", "hmjd": "hjd", "mhjd": "hjd", "bmjd": "bjd", "mbjd": "bjd"}
 _ALIGNED = 0.95  # The coherence of two sets of phases that differ by 0.05 cycle RMS.
 _KINDS = ("hjd", "bjd", "jd")
-_FULL, _SHORT = 2e6, 1e4  # Above the first a date is a Julian date; between them, a shortened one.
+_SHORT = 1e4  # Days. From here to a full date, a number may be an MJD.
+_USUAL_OFFSETS = (2_400_000, 2_440_000, 2_450_000, 2_460_000)
 
 
 def assign_phases(
@@ -37,15 +41,10 @@ def assign_phases(
                 f"{timed[0].source} has a time, not a phase: "
                 f"give {named('t0')} and {named('period')}"
             )
-        # A t0 may be shortened as the listed dates were.
-        offset = timed[0].date_offset if options.t0 < timed[0].date_offset else 0
-        elapsed, kind, assumed = _elapsed(timed, options, options.t0 + offset)
-        ephemeris = Ephemeris(options.period, options.t0, options.quadratic, kind)
+        elapsed, ephemeris, note = elapsed_days(timed, options)
         for spectrum, days, phase in zip(timed, elapsed, ephemeris.cycles(elapsed), strict=True):
             spectrum.time, spectrum.phase = float(options.t0 + days), float(phase)
-        topic = "assumed light time" if kind == "jd" and options.t0_type is None else "phases"
-        notes.append(Note(f"Phases at mid-exposure, from {ephemeris}, {assumed}.", topic))
-        notes += _disagreement(timed)
+        notes += [note, *_disagreement(timed)]
     elif options.t0 is not None:
         notes.append(Note("The input gives phases, so t0 is not used.", "phases"))
     for spectrum in spectra:
@@ -71,80 +70,133 @@ def _disagreement(spectra: Sequence[Spectrum]) -> list[Note]:
 def adopt_listed_time(spectrum: Spectrum) -> None:
     """Make a listed time the spectrum's only one, if its label and size agree on what it is."""
     if spectrum.listed_time is not None:
-        value, label = spectrum.listed_time
-        if label == "bjd_utc" and value > _FULL:
-            from dopplercv.preparing.sky import in_tdb
-
-            spectrum.listed_time, spectrum.times = None, {"bjd": in_tdb(value)}
-        elif label in _KINDS and value > _FULL:
-            spectrum.times = {label: value}
-        elif label in _MODIFIED and _SHORT < value < _FULL:
-            spectrum.times = {_MODIFIED[label]: value + MJD_ZERO}
-        else:
-            spectrum.listed_time = value, ""
+        value, system = spectrum.listed_time
+        if system.fits(value):
+            spectrum.times = {system.kind: system.usual(value)}
 
 
 def _require_times(spectra: Sequence[Spectrum]) -> None:
     for spectrum in spectra:
         if not spectrum.times and spectrum.listed_time is None:
             raise MissingOptionError(
-                f"{spectrum.source} has no time; name it in a list with its phase or time"
+                f"{spectrum.source} has no time; read it through a list that has a row for each "
+                "spectrum, with the file's name and then a phase or a time"
             )
 
 
-def _elapsed(
-    spectra: Sequence[Spectrum], options: Preparation, t0: float
-) -> tuple[Floats, str, str]:
-    """Return the days from t0 to each spectrum, the kind of t0, and what was assumed about it."""
+def elapsed_days(
+    spectra: Sequence[Spectrum], options: Preparation
+) -> tuple[Floats, Ephemeris, Note]:
+    """Return the days from t0 to each spectrum, the ephemeris, and a note on what was assumed."""
+    assert options.t0 is not None
+    assert options.period is not None
     _require_times(spectra)
+    drop_copied_dates(spectra)
+    t0, stated = options.t0, stated_system(options)
+    topic = "phases"
+    if (alike := _as_listed(spectra, t0, stated)) is not None:
+        (elapsed, kind), assumed = alike, "with t0 and the listed times taken to be of one kind"
+    else:
+        _require_known_dates(spectra, t0, stated)
+        system = _reference(spectra, options, stated)
+        dates, converted = _dates(spectra, system.kind)
+        # The data go to the ephemeris's clock, since leap seconds come between them and t0.
+        elapsed = np.array([system.own(date) for date in dates]) - (t0 + system.zero)
+        kind = str(stated) or system.kind
+        assumed = f"with t0 {'as' if stated.kind else 'taken as'} {str(system).upper()}"
+        if converted:
+            assumed += f" and the times converted from {' and '.join(converted).upper()}"
+        elif system.kind == "jd" and not stated.kind:
+            assumed += " and no light time (up to 8 minutes) applied; for HJD, give coords"
+            topic = "assumed light time"
+    ephemeris = Ephemeris(options.period, t0, options.quadratic, kind)
+    return elapsed, ephemeris, Note(f"Phases at mid-exposure, from {ephemeris}, {assumed}.", topic)
+
+
+def stated_system(options: Preparation) -> TimeSystem:
+    """Return what the user says of t0's system, in the ephemeris or apart."""
+    system = system_in(options.ephemeris) if options.ephemeris else TimeSystem()
+    return system if system.kind else system_of(options.t0_type or "", system.offset)
+
+
+def _as_listed(
+    spectra: Sequence[Spectrum], t0: float, stated: TimeSystem
+) -> tuple[Floats, str] | None:
+    """Return the days from t0 and their label, if listed times can only be of t0's own kind."""
     listed = [spectrum.listed_time for spectrum in spectra if spectrum.listed_time is not None]
-    if len(listed) == len(spectra):
-        values, labels = np.array([value for value, _ in listed]), {label for _, label in listed}
-        unconvertible = options.t0_type is None and t0 < _FULL
-        alike = all(_size(value) == _size(t0) for value in values)
-        if alike and len(labels) == 1 and (labels == {""} or unconvertible):
-            return values - t0, labels.pop(), "with t0 and the listed times taken to be of one kind"
+    if len(listed) < len(spectra) or len({system for _, system in listed}) > 1:
+        return None
+    values, system = np.array([value for value, _ in listed]), listed[0][1]
+    if not system.kind and stated.zero and values.min() > FULL_DATE:
+        return None
+    if not all(_is_alike(value, t0) for value in values) or (t0 == 0 and spectra[0].date_offset):
+        return None
+    if not system.fits(values[0]):
+        agree = not (system.kind and stated.kind) or system == dataclasses.replace(stated, offset=0)
+        return (values - t0, "") if agree else None
+    return (values - t0, str(system)) if not stated.kind and t0 < FULL_DATE else None
+
+
+def _is_alike(date: float, t0: float) -> bool:
+    """Whether a date and t0 are both full, or are shortened alike. A t0 of 0 goes with any."""
+    sizes = np.searchsorted([_SHORT, FULL_DATE], [date, t0])
+    return bool(t0 == 0 or sizes[0] == sizes[1] or abs(date - t0) < _SHORT / 2)
+
+
+def _require_known_dates(spectra: Sequence[Spectrum], t0: float, stated: TimeSystem) -> None:
+    """Refuse a listed time that cannot be converted, and say which heading would let it be."""
     for spectrum in spectra:
-        if spectrum.listed_time is not None and not spectrum.listed_time[1]:
-            raise InputError(
-                f"{spectrum.source}: the listed time {spectrum.listed_time[0]} "
-                f"and {named('t0')} = {t0} "
-                "are not the same kind of date; head the column JD, MJD, HJD, BJD or phase"
-            )
-    kind, origin = _reference(spectra, options.t0_type, t0)
-    dates, converted = _dates(spectra, kind)
-    assumed = (
-        f"with t0 {'as' if options.t0_type else 'taken as'} {(options.t0_type or kind).upper()}"
-    )
-    if converted:
-        assumed += f" and the times converted from {' and '.join(converted).upper()}"
-    elif kind == "jd" and options.t0_type is None:
-        assumed += " and no light time (up to 8 minutes) applied; for HJD, give coords"
-    return dates - origin, options.t0_type or kind, assumed
+        if spectrum.listed_time is None or spectrum.listed_time[1].fits(spectrum.listed_time[0]):
+            continue
+        value, system = spectrum.listed_time
+        kind, full = (system.kind or stated.kind or "hjd").upper(), t0 + stated.zero
+        if value > FULL_DATE:
+            advice = f"head the column {kind}, if that is what it holds"
+            if full < FULL_DATE:
+                advice = f"give {named('t0')} as a full Julian date"
+        else:
+            now = full if full > FULL_DATE else _USUAL_OFFSETS[-1]
+            offset = min(_USUAL_OFFSETS, key=lambda offset: abs(value + offset - now))
+            advice = f"head the column with what was taken from the dates, as in {kind}-{offset}"
+            if offset == _USUAL_OFFSETS[0]:
+                advice += f", or {kind.replace('JD', 'MJD')} if that was half a day more"
+            elif not system.kind:
+                advice += ", or phase if they are phases"
+        raise InputError(
+            f"{spectrum.source}: the listed time {value} and {named('t0')} = {t0} "
+            f"are not the same kind of date; {advice}"
+        )
 
 
-def _size(date: float) -> int:
-    return int(np.searchsorted([_SHORT, _FULL], date))
-
-
-def _reference(spectra: Sequence[Spectrum], t0_type: str | None, t0: float) -> tuple[str, float]:
-    """Return the kind of t0, and its full Julian date."""
-    if t0_type in _MODIFIED:
-        if t0 > _FULL:
-            raise InputError(f"{named('t0')} = {t0} is a full Julian date, not {t0_type.upper()}")
-        return _MODIFIED[t0_type], t0 + MJD_ZERO
-    if t0 < _FULL:
+def _reference(spectra: Sequence[Spectrum], options: Preparation, stated: TimeSystem) -> TimeSystem:
+    """Return the whole system of t0. What the user does not state is as the data have it."""
+    t0, first = options.t0 or 0, spectra[0]
+    if stated.zero and t0 > FULL_DATE:
+        raise InputError(
+            f"{named('t0')} = {t0} is a full Julian date, not {str(stated).upper()}; "
+            f"call it {(stated.kind or 'hjd').upper()}"
+        )
+    offset = stated.offset
+    if (
+        not stated.zero
+        and first.listed_time
+        and _is_alike(first.listed_time[0] - first.date_offset, t0)
+    ):
+        offset = first.date_offset  # A t0 may be shortened as the listed dates were.
+    system = dataclasses.replace(stated, offset=offset)
+    if t0 + system.zero < FULL_DATE:
+        other = f"{named('t0_type')} mjd, hmjd or bmjd"
+        if options.ephemeris and stated.kind:
+            other = f"write {stated.kind.replace('jd', 'mjd').upper()} if it is one"
         raise InputError(
             f"{named('t0')} = {t0} could be an MJD or a shortened JD, which differ by half a day; "
-            f"give the full Julian date, or {named('t0_type')} mjd, hmjd or bmjd"
+            f"give the full Julian date, or {other}"
         )
-    if t0_type is not None:
-        return t0_type, t0
-    for kind in ("hjd", "bjd"):
-        if all(kind in spectrum.times for spectrum in spectra):
-            return kind, t0
+    if system.kind:
+        return system
+    shared = (kind for kind in ("hjd", "bjd") if all(kind in one.times for one in spectra))
     convertible = all(spectrum.coords or "hjd" in spectrum.times for spectrum in spectra)
-    return "hjd" if convertible else "jd", t0
+    return dataclasses.replace(system, kind=next(shared, "hjd" if convertible else "jd"))
 
 
 def _dates(spectra: Sequence[Spectrum], wanted: str) -> tuple[Floats, list[str]]:
@@ -165,4 +217,6 @@ def _dates(spectra: Sequence[Spectrum], wanted: str) -> tuple[Floats, list[str]]
                 f"to convert {kind.upper()} to {wanted.upper()}"
             )
         dates[rows] = convert_dates(dates[rows], kind, wanted, group)
+        for spectrum in group:
+            spectrum.coords_used = True
     return dates, converted

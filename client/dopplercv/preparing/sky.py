@@ -19,16 +19,19 @@ from dopplercv_core.errors import InputError, named
 
 
 @functools.lru_cache(maxsize=64)
-def position(ra: object, dec: object, equinox: float = 2000) -> tuple[float, float]:
-    """Return J2000 degrees. A right ascension is in hours if sexagesimal, and else in degrees."""
-    ra, dec = str(ra).strip(), str(dec).strip()
-    unit = (u.hourangle if re.search(r"[:h ]", ra) else u.deg, u.deg)
+def position(ra: str, dec: str, equinox: float = 2000, unit: str = "") -> tuple[float, float]:
+    """Return J2000 degrees.
+
+    Without a `unit`, a right ascension is in hours if sexagesimal, and else in degrees.
+    """
+    unit = unit or ("hours" if re.search(r"[:h ]", ra) else "degrees")
+    units = {"hours": (u.hourangle, u.deg), "degrees": (u.deg, u.deg), "radians": (u.rad, u.rad)}
     frame = {}
     if equinox != 2000:
         old = equinox < 1984
         frame = {"frame": "fk4" if old else "fk5", "equinox": f"{'B' if old else 'J'}{equinox}"}
     with offline():
-        place = SkyCoord(ra, dec, unit=unit, **frame).icrs
+        place = SkyCoord(ra, dec, unit=units[unit], **frame).icrs
     return float(place.ra.deg), float(place.dec.deg)
 
 
@@ -43,18 +46,11 @@ def parse_coords(text: str) -> tuple[float, float]:
     )
 
 
-def julian_date(date: str | float, scale: str = "utc") -> float:
-    """Return the Julian date, in UTC, of an ISO date and time or of a Julian date."""
+def julian_date(date: str | float, scale: str = "utc", wanted: str = "utc") -> float:
+    """Return an ISO date and time, or a Julian date, as a Julian date on the `wanted` clock."""
     with offline():
-        return float(
-            Time(date, format="isot" if isinstance(date, str) else "jd", scale=scale).utc.jd
-        )
-
-
-def in_tdb(date: float) -> float:
-    """Return a Julian date that is counted in UTC as one in TDB."""
-    with offline():
-        return float(Time(date, format="jd", scale="utc").tdb.jd)
+        time = Time(date, format="isot" if isinstance(date, str) else "jd", scale=scale)
+        return float(getattr(time, wanted).jd)
 
 
 def convert_dates(dates: Floats, kind: str, wanted: str, spectra: Sequence[Spectrum]) -> Floats:

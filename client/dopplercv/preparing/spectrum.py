@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from dopplercv.preparing.scales import READINGS, reading_for
+from dopplercv.preparing.statements import Statements
+from dopplercv.preparing.systems import TimeSystem
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note
-
-MJD_ZERO = 2_400_000.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,8 @@ class Spectrum:
         The file, and the place in it, for messages.
     wavelength
         In Å. It is made to ascend, and padding is cut off.
+    has_unit
+        Whether the source states the wavelengths' unit. If not, they may yet turn out not to be Å.
     flux
         NaN where masked.
     time
@@ -58,7 +61,7 @@ class Spectrum:
     start
         Of the exposure, as a Julian date in UTC.
     listed_time
-        A time from a list or array, in the user's own system, with its label if it has one.
+        A time from a list or array, with what its heading says of it, and any offset put back.
     cycles, seconds, days
         The length of the exposure, in whichever is known.
     corrected
@@ -67,6 +70,10 @@ class Spectrum:
         What to add to an observed velocity to make it heliocentric, in km/s.
     coords
         Right ascension and declination, J2000, in degrees.
+    coords_used
+        Whether a date or a velocity was worked out from them.
+    stated
+        All that the header says of the time and the position, to check these against.
     site
         East longitude and latitude in degrees, and height in metres.
     stated_phase
@@ -85,12 +92,13 @@ class Spectrum:
     wavelength: Floats
     flux: Floats
     error: Floats | None = None
+    has_unit: bool = False
     name: str = ""
     phase: float | None = None
     time: float | None = None
     times: dict[str, float] = field(default_factory=dict)
     start: float | None = None
-    listed_time: tuple[float, str] | None = None
+    listed_time: tuple[float, TimeSystem] | None = None
     cycles: float | None = None
     seconds: float | None = None
     days: float | None = None
@@ -98,6 +106,8 @@ class Spectrum:
     corrected: bool | None = None
     earth_velocity: float | None = None
     coords: tuple[float, float] | None = None
+    coords_used: bool = False
+    stated: Statements = field(default_factory=Statements)
     site: tuple[float, float, float] | None = None
     fwhm: float | None = None
     has_continuum: bool = True
@@ -154,9 +164,14 @@ class Spectrum:
 
     def about(self, line: float) -> Self:
         """Return a copy that can be prepared, with the pixels of the order that suits a line."""
-        copied, best = copy.copy(self), most_central(self.orders or [self], line)[0]
-        copied.wavelength, copied.flux, copied.error = best.wavelength, best.flux, best.error
+        copied, orders = copy.copy(self), [copy.copy(order) for order in self.orders or [self]]
         copied.notes, copied.orders = list(self.notes), []
+        for order in orders:
+            order.notes = []
+        settle_unit(orders, line)
+        best = most_central(orders, line)[0]
+        copied.wavelength, copied.flux, copied.error = best.wavelength, best.flux, best.error
+        copied.notes += best.notes
         return copied
 
     def note(self, text: str, kind: str) -> None:
@@ -173,3 +188,15 @@ def most_central(spectra: Sequence[Spectrum], line: float) -> list[Spectrum]:
     """Return those of the order in which a line is most central, or nearly so."""
     most = max(spectrum.margin(line) for spectrum in spectra)
     return [spectrum for spectrum in spectra if spectrum.margin(line) > most - 0.05]
+
+
+def settle_unit(spectra: Sequence[Spectrum], line: float) -> None:
+    """Convert a file's wavelengths to Å, if they have no unit and only another holds the line."""
+    if any(spectrum.margin(line) > 0 for spectrum in spectra):
+        return
+    unsure = [spectrum for spectrum in spectra if not (spectrum.has_unit or spectrum.fault)]
+    if reading := reading_for([spectrum.wavelength for spectrum in unsure], line):
+        words = f"The wavelengths have no unit. They are read as {reading}, which holds the line."
+        for spectrum in unsure:
+            spectrum.wavelength, spectrum.has_unit = READINGS[reading](spectrum.wavelength), True
+            spectrum.note(words, "unit")

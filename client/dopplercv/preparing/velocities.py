@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dopplercv.preparing.culling import require_usable
-from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.spectrum import Spectrum, settle_unit
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.reporting.notes import Note
@@ -36,10 +36,12 @@ class LineSpectrum:
 def require_line(spectrum: Spectrum, line: float | str, medium: str | None) -> None:
     """Give a spectrum a fault if it misses the line."""
     rest, _ = rest_wavelength(line, medium or spectrum.medium)
+    settle_unit([spectrum], rest)
     if not spectrum.fault:
         low, high = spectrum.wavelength[[0, -1]]
         if not low < rest * (1 - _MARGIN) < rest * (1 + _MARGIN) < high:
-            spectrum.fault = f"covers {low:.0f} to {high:.0f} Å, and not the line at {rest:g} Å"
+            ends = f"{low:.0f} to {high:.0f}" if low > 100 else f"{low:.4g} to {high:.4g}"
+            spectrum.fault = f"covers {ends} Å, and not the line at {rest:g} Å"
 
 
 def about_line(spectrum: Spectrum, line: float | str, medium: str | None) -> LineSpectrum:

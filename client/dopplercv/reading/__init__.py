@@ -152,7 +152,7 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
         trail = without_excluded(trail, options.exclude)
     honoured: tuple[str, ...] = ("period", "exclude", "hdu", *SHARED)
     if trail.ephemeris is not None and trail.ephemeris.t0 is not None:
-        honoured += ("t0", "quadratic", "ephemeris", "t0_type")
+        honoured += ("t0", "quadratic", "ephemeris", "t0_type", "coords")
     if given := [declared.flag for declared in options.changed() if declared.name not in honoured]:
         words = f"The input is in velocity and phase, so these are not used: {', '.join(given)}."
         trail.notes = (*trail.notes, Note(words, "options"))

@@ -1,14 +1,18 @@
 """Of all the spectra in a file, one for each exposure that covers the line."""
 
+import bisect
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from dopplercv.preparing.options import Preparation
-from dopplercv.preparing.spectrum import Spectrum, most_central
+from dopplercv.preparing.spectrum import Spectrum, most_central, settle_unit
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.reporting.notes import counted
+
+# Days. Each arm has its own shutter, and they may open some seconds apart.
+_SAME_CLOCK, _OTHER_CLOCK = 1e-6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,14 @@ def choose(found: Sequence[Found], request: Request) -> list[Spectrum]:
 
     usable = keep(found, lambda one: not one.spectrum.fault, "blank")
     if line is not None:
+        settle_unit([one.spectrum for one in usable], line)
         usable = keep(usable, lambda one: one.spectrum.margin(line) > 0, "without the line")
     usable = keep(usable, lambda one: not one.coadd, "coadded")
     exposures: dict[Hashable, list[Found]] = {}
+    seen: list[tuple[float, Spectrum]] = []
     for number, one in enumerate(usable):
         one.describe(one.spectrum)
-        key = number if request.stacked else _when(one.spectrum)
+        key = number if request.stacked else _when(one.spectrum, seen)
         exposures.setdefault(key, []).append(one)
     chosen = [_best(group, request) for group in exposures.values()]
     passed["of another order, object or kind"] = len(usable) - len(chosen) if line else 0
@@ -81,10 +87,19 @@ def choose(found: Sequence[Found], request: Request) -> list[Spectrum]:
     return [one.spectrum for one in chosen]
 
 
-def _when(spectrum: Spectrum) -> Hashable:
-    """Return what the arms of one exposure share. Their clocks may differ by a second or so."""
-    dates = [round(date, 5) for date in spectrum.times.values()]
-    return spectrum.phase, spectrum.listed_time, *dates[:1]
+def _when(spectrum: Spectrum, seen: list[tuple[float, Spectrum]]) -> Hashable:
+    """Return what the arms of one exposure share. `seen` keeps the dates so far, in order."""
+    listed = spectrum.listed_time
+    if (date := listed[0] if listed else next(iter(spectrum.times.values()), None)) is None:
+        return spectrum.phase, None
+    place = bisect.bisect(seen, date, key=lambda pair: pair[0])
+    for known, other in sorted(seen[max(place - 1, 0) : place + 1], key=lambda p: abs(p[0] - date)):
+        ends = spectrum.wavelength[[0, -1]] if spectrum.wavelength.size else ()
+        same_arm = all(abs(other.margin(end)) < 0.02 for end in ends)
+        if abs(known - date) < (_SAME_CLOCK if same_arm else _OTHER_CLOCK):
+            return spectrum.phase, known
+    seen.insert(place, (date, spectrum))
+    return spectrum.phase, date
 
 
 def _best(group: list[Found], request: Request) -> Found:

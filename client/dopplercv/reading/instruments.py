@@ -11,6 +11,8 @@ from typing import Any
 class Instrument:
     """How one kind of file is read. Cards come in order of preference, before the usual ones.
 
+    What a header states comes before any habit that is recorded here.
+
     Attributes
     ----------
     reference
@@ -29,6 +31,8 @@ class Instrument:
         Usual cards that do not hold what their names say.
     positions, sites
         Cards with right ascension and declination; with east longitude, latitude and height.
+    ra_unit
+        Of a decimal right ascension, where the header does not tell: "degrees" or "hours".
     resolving_power, usual_power
         Cards with λ/Δλ, and its value where there are none.
     medium
@@ -38,7 +42,7 @@ class Instrument:
     correction
         Cards with the Earth's velocity as it was removed, which is 0 if it was not.
     applied
-        Cards that match their regular expression if it was removed.
+        Cards that match their regular expression if it was removed, and else say that it was not.
     recipe
         The parameter of ESO's recipe that names the frame to which it was corrected.
     fluxes
@@ -67,6 +71,7 @@ class Instrument:
     misleading: frozenset[str] = frozenset()
     positions: tuple[tuple[str, str], ...] = ()
     sites: tuple[tuple[str, str, str], ...] = ()
+    ra_unit: str = "degrees"
     resolving_power: tuple[str, ...] = ()
     usual_power: float | None = None
     medium: str | None = None
@@ -84,13 +89,27 @@ class Instrument:
 
 USUAL = Instrument(
     name="",
-    exposure=("EXPTIME", "EXPOSURE", "EXP_TIME", "TEXPTIME", "XPOSURE", "ELAPTIME", "TELAPSE"),
-    hjd=("HJD-MID", "MID-HJD", "HJD_MID", "HJD", "HJD_UTC", "JD-HEL", "JD-HELIO", "HELJD", "HMJD"),
-    bjd=("BJD-MID", "BJD_MID", "BJD_TDB", "BJD-TDB", "BJD", "BMJD", "BJD_UTC", "BJD-UTC"),
-    middle=("JD-MID", "JD_MID", "MID-JD", "MJD-MID", "MJD-AVG", "TMID", "DATE-AVG", "DATE-MID"),
-    start=("MJD-OBS", "MJD-BEG", "MJD-STR", "EXPSTART", "DATE-BEG", "DATE-OBS", "JD-OBS"),
-    end=("MJD-END", "EXPEND", "DATE-END"),
-    positions=(("OBJCTRA", "OBJCTDEC"), ("RA", "DEC"), ("RA_TARG", "DEC_TARG")),
+    exposure=("EXPTIME", "EXPOSURE", "TEXPTIME", "XPOSURE", "ELAPTIME", "TELAPSE", "TOTEXP"),
+    hjd=(
+        *("HJD-MID", "MID-HJD", "HJD", "HJD-UTC", "HJD-TT", "JD-HEL", "JD-HELIO", "HELJD"),
+        *("HMJD", "MHJD", "HJD-OBS"),
+    ),
+    bjd=("BJD-MID", "MID-BJD", "BJD-TDB", "BJD", "BMJD", "BJD-UTC", "BJD-OBS"),
+    middle=("JD-MID", "MID-JD", "MJD-MID", "MID-MJD", "MJD-AVG", "TMID", "DATE-AVG", "DATE-MID"),
+    start=(
+        *("MJD-OBS", "MJD-BEG", "MJD-STR", "MJD-START", "EXPSTART", "DATE-BEG", "DATE-OBS"),
+        *("JD-OBS", "JD-START"),
+    ),
+    end=("MJD-END", "EXPEND", "DATE-END", "JD-END"),
+    # The star's own come before the telescope's.
+    positions=(
+        *(("OBJCTRA", "OBJCTDEC"), ("RA", "DEC"), ("RA-TARG", "DEC-TARG"), ("TARG-RA", "TARG-DEC")),
+        *(("OBJ-RA", "OBJ-DEC"), ("RA-OBJ", "DEC-OBJ"), ("CAT-RA", "CAT-DEC"), ("RA-D", "DEC-D")),
+        *(("RA-DEG", "DEC-DEG"), ("RA2000", "DEC2000"), ("RAJ2000", "DECJ2000")),
+        *(("RAJ2000", "DEJ2000"), ("TARGET-RA", "TARGET-DEC"), ("RA-HOURS", "DEC-DEG")),
+        *(("RA-OBS", "DEC-OBS"), ("POSTN-RA", "POSTN-DE"), ("TEL-RA", "TEL-DEC")),
+    ),
+    ra_unit="",
     sites=(
         ("ESO TEL GEOLON", "ESO TEL GEOLAT", "ESO TEL GEOELEV"),
         ("OBSGEO-L", "OBSGEO-B", "OBSGEO-H"),
@@ -98,6 +117,22 @@ USUAL = Instrument(
     ),
     resolving_power=("SPE_RPOW", "SPEC_RES"),
 )
+
+# Cards with the Earth's velocity towards the star, whether or not it was removed.
+CORRECTIONS = (
+    *("HEL-COR", "HELCORR", "HELIOCOR", "HELIO-RV", "HELIOVEL", "VHELIO", "HRV", "BSS-VHEL"),
+    *("BSS-RQVH", "BERV", "BVCOR", "BCV", "BARYCOR", "BARYCORR", "ESO DRS BERV", "ESO QC BERV"),
+    *("ESO QC VRAD BARYCOR", "ESO QC VRAD HELICOR"),
+)
+# Longitude and latitude, to check an airmass or a sidereal time where a header has only a name.
+OBSERVATORIES = {
+    r"\b(SALT|SAAO)\b": (20.81, -32.38),
+    r"\b(CTIO|SOAR|Gemini.South)": (-70.8, -30.2),
+    r"\b(Keck|CFHT|Subaru|Gemini.North)": (-155.47, 19.83),
+    r"Magellan|Baade|\bClay|Campanas": (-70.69, -29.01),
+    r"La ?Palma|\b(WHT|GTC)\b": (-17.88, 28.76),
+    r"\b(KPNO|MDM)\b": (-111.6, 31.96),
+}
 
 # These also tell how a pipeline names its files.
 HARPS_SIGNS = ({"ESO DRS BERV": ""}, {"TNG DRS BERV": ""})
@@ -108,8 +143,9 @@ _LAMOST = Instrument(
     name="LAMOST, low resolution",
     reference="LAMOST data release pages, 'Data production description'",
     signs=({"TELESCOP": "LAMOST"},),
-    middle=("DATE-OBS",),  # DATE-BEG and DATE-END are local time.
+    middle=("DATE-OBS",),
     start=("LMJM",),
+    misleading=frozenset({"DATE-BEG", "DATE-END"}),  # They are local time.
     usual_power=1800,
     medium="vacuum",
     applied={"HELIO": "T"},
@@ -258,6 +294,19 @@ INSTRUMENTS = (
         signs=({"OBJECTS": ".*&.*&"}, {"SCIFIBER": ""}),
         usual_power=53_000,
         medium="vacuum",
+    ),
+    Instrument(
+        name="SALT HRS",
+        reference="A file from its MIDAS pipeline, whose HEL_COR fits only a position in hours",
+        signs=({"INSTRUME": "HRS", "OBSERVAT": "SALT"}, {"INSTRUME": "HRS", "TELESCOP": "SALT"}),
+        ra_unit="hours",  # MIDAS itself has degrees, as in EFOSC's files.
+    ),
+    Instrument(
+        name="CHIRON",
+        reference="Its pipeline's logmaker; Walter 2015, on its reduced files",
+        signs=({"EMMNWOB": ""}, {"INSTRUME": "CHIRON"}),
+        middle=("EMMNWOB",),  # From the exposure meter, and all zeros if that was off.
+        start=("UTSHUT",),
     ),
     Instrument(
         name="BeSS",

@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dopplercv.preparing.systems import names_dates, words_in
+
 _ERRORS = "error err errs errors sigma σ sig uncertainty uncert unc std stddev rms noise"
 _NAMES = {
     "velocity": "velocity vel v rv vr vrad radialvelocity velo velocities",
     "wavelength": "wavelength wave wav wl lambda lam λ w wavelengths angstrom spectralaxis "
-    "wavelen awav wavedata",
+    "wavelen awav wavedata waves wvl",
     "loglam": "loglam",
     "flux": "flux f intensity int counts data fluxes flam fnu normflux normalisedflux "
     "normalizedflux fluxdensity spec sci scidata",
@@ -20,7 +22,7 @@ _NAMES = {
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
     "file": "file filename name files path spectrumfile",
-    "time": "time t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc mjdutc "
+    "time": "time times t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc mjdutc "
     "mjdobs jdobs mjdstart jdstart mjdbeg mjdmid jdmid hjdmid bjdmid",
     "mask": "mask masked qual quality dq flag flags bpm pixmask andmask qualdata",
     "good": "gpm good goodpix",
@@ -41,6 +43,10 @@ _DECIDING = (
     ("wavelength", "wavelength wave wavelen wavedata lambda wl"),
     ("flux", "flux counts flam fnu spec spectrum intensity"),
 )
+_MOMENTS = re.compile(
+    r"\b(?:(?P<middle>mid(?!night|as)|cent(?:re|er) of (?:the )?(?:exp|obs|int)|central)|(?P<start>start|beg|open)|(?P<end>end\b))",
+    re.I,
+)
 _MEDIA = {"air": "air", "awav": "air", "vac": "vacuum", "vacuum": "vacuum"}
 
 
@@ -53,7 +59,13 @@ def role_of(name: str) -> str:
     """Return the role of a name, which may have more words, as ``OPT_COUNTS_SIG`` does."""
     words = _words(name)
     decided = (role for role, deciding in _DECIDING if words & set(deciding.split()))
-    return plain_role(name) or next(decided, "")
+    return plain_role(name) or next(decided, "time" if names_dates(name) else "")
+
+
+def moment_of(words: str) -> str:
+    """Return "start", "middle" or "end", if a name or a comment says which of an exposure."""
+    found = _MOMENTS.search(" ".join(words_in(words)))
+    return (found.lastgroup or "") if found else ""
 
 
 def medium_of(name: str) -> str | None:
@@ -97,6 +109,14 @@ def family_of(names: Sequence[str], flux: int) -> Family:
         return min(ranked)[3:] if ranked else None
 
     return Family(flux, best("wavelength", "loglam"), best(*ERROR_POWERS), best("mask", "good"))
+
+
+def nearest(names: Sequence[str], flux: str, fluxes: Sequence[str]) -> int | None:
+    """Return the place of the name that best goes with a flux, and not with another of `fluxes`."""
+    own = _qualifiers(flux)
+    foreign = set().union(*map(_qualifiers, fluxes)) - own
+    fitting = [place for place, name in enumerate(names) if not _qualifiers(name) & foreign]
+    return max(fitting, key=lambda place: len(_qualifiers(names[place]) & own), default=None)
 
 
 def _words(name: str) -> set[str]:

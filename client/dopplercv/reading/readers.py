@@ -59,11 +59,17 @@ def open_file(request: Request) -> tuple[Content, str]:
     return reader.read(file), reader.name
 
 
-# Astropy takes longer to import than a text table takes to read, so these two import it late.
+# Astropy takes longer to import than a text table takes to read, so these import it late.
 def _read_fits(file: File) -> Content:
     from dopplercv.reading.fits.hdus import read_fits
 
     return read_fits(file.content, file.request)
+
+
+def _read_arrays(file: File) -> Content:
+    from dopplercv.reading.formats.arrays import read_arrays
+
+    return read_arrays(file.path, file.content)
 
 
 def _read_structured(file: File, kind: str) -> Content:
@@ -74,6 +80,7 @@ def _read_structured(file: File, kind: str) -> Content:
 
 READERS = (
     Reader("FITS", lambda f: f.content.startswith(FITS_START), _read_fits),
+    Reader("NumPy", lambda f: f.content.startswith((b"\x93NUMPY", b"PK\3\4")), _read_arrays),
     Reader(
         "molly", lambda f: molly.is_molly(f.content), lambda f: molly.read_molly(f.path, f.content)
     ),

@@ -1,8 +1,7 @@
 """Finding the files that an input stands for, and gathering what they hold."""
 
-import glob
+import copy
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,10 +13,12 @@ from dopplercv.preparing.culling import is_named
 from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading.choosing import Request, choose
+from dopplercv.reading.folders import expand
 from dopplercv.reading.formats import lists, objects
 from dopplercv.reading.formats.timing import prefer_times
 from dopplercv.reading.formats.velocities import trail_from_table
 from dopplercv.reading.formats.wavelengths import family_in, found_in_table, is_in_wavelength
+from dopplercv.reading.formats.wide import as_rows
 from dopplercv.reading.readers import FITS_START, Content, open_file
 from dopplercv.reading.table import Table
 from dopplercv.reading.text.decoding import read_bytes
@@ -27,7 +28,6 @@ from dopplercv_core.errors import InputError, marked
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.trail import Trail
 
-_FITS_NAME = re.compile(r"[^.].*\.(fits?|fts)(\.gz)?", re.I)
 _LONGEST_HEADER = 200 * FITS_BLOCK
 
 
@@ -68,7 +68,7 @@ class Contents:
         if isinstance(source, str | os.PathLike):
             self._add_files(expand(Path(source)))
         elif objects.is_table(source):
-            self._take(self._interpreted(objects.table_of(source)))
+            self._take(self._interpreted(objects.table_of(source), self.stacked))
         elif objects.is_spectrum(source):
             self.spectra.extend(objects.spectra_of(source, len(self.spectra) + 1))
         elif not isinstance(source, Iterable) or isinstance(source, bytes):
@@ -97,27 +97,32 @@ class Contents:
         elif isinstance(content, Table):
             self._due += len(content.texts(0))
             have_ephemeris = self.options.t0 is not None
-            self.spectra += lists.read_list(content, self._one_spectrum, have_ephemeris)
+            self.spectra += lists.read_list(content, self._listed, have_ephemeris)
         else:
             self._due += sum(isinstance(item, Path) for item in content)
             for item in content:
                 self.spectra += self._spectra(item) if isinstance(item, Path) else [item]
 
-    def _spectra(self, path: Path) -> list[Spectrum]:
-        content = self._open(path, listed=True)
+    def _spectra(self, path: Path, stacked: bool = False) -> list[Spectrum]:
+        content = self._open(path, listed=True, stacked=stacked)
         if isinstance(content, list) and all(isinstance(item, Spectrum) for item in content):
             return cast(list[Spectrum], content)
         raise InputError(f"{path} is in a list of spectra, but holds none")
 
-    def _one_spectrum(self, path: Path) -> Spectrum:
-        first, *others = self._spectra(path)
-        if others:
+    def _listed(self, path: Path, count: int) -> list[Spectrum]:
+        """Return the spectra of a file that has `count` rows in a list."""
+        spectra = self._spectra(path, stacked=count > 1)
+        if len(spectra) == 1 and spectra[0].fault:  # It is excluded, or cannot be read.
+            return [copy.copy(spectra[0]) for _ in range(count)]
+        if len(spectra) == 1 < count:
+            raise InputError(f"{path} is given more than once")
+        if len(spectra) != count:
             raise InputError(
-                f"{path} holds {len(others) + 1} spectra, and a list's row can place one"
+                f"{path} holds {len(spectra)} spectra, so the list needs a row for each, in order"
             )
-        return first
+        return spectra
 
-    def _open(self, path: Path, listed: bool = False) -> Content:
+    def _open(self, path: Path, listed: bool = False, stacked: bool = False) -> Content:
         """Return a file's trail, its spectra, or the list that it is."""
         self.files.append(path)
         protect(path)  # Even one that is then left out, or cannot be read.
@@ -125,8 +130,9 @@ class Contents:
         if any(is_named(str(path), name) for name in self.options.exclude):
             return [_stand_in(path)]
         try:
-            content, layout = open_file(Request(path, self.options, self.stacked, self.by_products))
-            content = self._interpreted(content, listed)
+            stacked |= self.stacked
+            content, layout = open_file(Request(path, self.options, stacked, self.by_products))
+            content = self._interpreted(content, stacked, listed)
         except InputError as error:
             if not self.tolerant:
                 raise
@@ -138,10 +144,12 @@ class Contents:
         self.layouts[getattr(first, "layout", "") or layout] += 1
         return content
 
-    def _interpreted(self, content: Content, listed: bool = False) -> Content:
+    def _interpreted(self, content: Content, stacked: bool, listed: bool = False) -> Content:
         """Return a table as the spectra or the trail that it holds. A list stays a table."""
         if not isinstance(content, Table):
             return content
+        if self.options.columns is None:
+            content = as_rows(content, stacked, self.options.t0 is not None)
         if not listed:
             is_list = lists.is_list(content)
             in_velocity = not is_list and not is_in_wavelength(content, self.options)
@@ -150,9 +158,9 @@ class Contents:
             if is_list:
                 return content
             if in_velocity:
-                return trail_from_table(content, self.options)
+                return trail_from_table(content, self.options, self.timed)
         found = found_in_table(content, family_in(content, self.options))
-        return choose([one for one, _ in found], Request(content.path, self.options, self.stacked))
+        return choose([one for one, _ in found], Request(content.path, self.options, stacked))
 
 
 def _stand_in(path: Path) -> Spectrum:
@@ -164,31 +172,3 @@ def _stand_in(path: Path) -> Spectrum:
 
             spectrum.product = product_in(start, path)
     return spectrum
-
-
-def expand(path: Path) -> list[Path]:
-    """Return a folder's FITS spectra, a glob's matches, or else the path itself."""
-    if os.path.isdir(path):  # noqa: PTH112
-        found = [file for file in sorted(path.iterdir()) if _is_fits_spectrum(file)]
-        if not found:
-            raise InputError(
-                f"{path} has no FITS spectra; text spectra need a list of their phases or times"
-            )
-        return found
-    if re.search(r"[*?[]", str(path)) and not os.path.lexists(path):
-        if not (matches := sorted(glob.glob(str(path)))):  # noqa: PTH207
-            raise InputError(f"no file matches {path}")
-        return [Path(match) for match in matches]
-    return [path]
-
-
-def _is_fits_spectrum(path: Path) -> bool:
-    """Whether a file in a folder is FITS, or is named so and damaged, and not a result."""
-    if not path.is_file() or path.name.startswith("."):
-        return False
-    try:
-        start = read_bytes(path, FITS_BLOCK)
-    except InputError:
-        start = b""
-    is_fits = start.startswith(FITS_START) or _FITS_NAME.fullmatch(path.name) is not None
-    return is_fits and b"DCVFORM =" not in start

@@ -1,7 +1,7 @@
-"""Tables that Astropy reads: FITS, ECSV and IPAC."""
+"""Tables of typed columns: FITS, ECSV, IPAC and arrays."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +11,7 @@ from astropy.table import Column
 from astropy.table import Table as AstropyTable
 
 from dopplercv.messages.silencing import quietly
-from dopplercv.reading.table import Heading, Table, facts_of
+from dopplercv.reading.table import Heading, Table, cards_of, facts_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
@@ -31,7 +31,22 @@ class StructuredTable(Table):
         columns = [_plain(column) for column in AstropyTable(table, copy=False).columns.values()]
         headings = [Heading.of(c.name, str(getattr(c, "unit", None) or "")) for c in columns]
         fluxes = (c for c, heading in zip(columns, headings, strict=True) if heading.role == "flux")
-        return cls(path, headings, facts, columns, next(fluxes, columns[0]).size // len(table))
+        depth = next(fluxes, columns[0]).size // len(table)
+        return cls(path, headings, facts, columns, depth, cards=cards_of(table.meta))
+
+    @classmethod
+    def of_arrays(
+        cls,
+        path: Path,
+        arrays: Sequence[tuple[Heading, Any]],
+        facts: Mapping[str, str],
+        cards: Mapping[str, Any],
+    ) -> Self:
+        """Wrap arrays of as many rows each."""
+        headings = [heading for heading, _ in arrays]
+        columns = [Column(values, name=heading.name, copy=False) for heading, values in arrays]
+        depth = max(column.size // len(column) for column in columns)
+        return cls(path, headings, facts, columns, depth, cards=cards)
 
     def width(self, column: int) -> int:  # noqa: D102
         return int(self.columns[column].size // len(self.columns[column]))

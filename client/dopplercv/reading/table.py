@@ -11,13 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from dopplercv.reading.names import ERROR_POWERS, plain_role, role_of
+from dopplercv.preparing.systems import names_dates, names_system
+from dopplercv.reading.fits.cards import PlainHeader
+from dopplercv.reading.names import ERROR_POWERS, moment_of, plain_role, role_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
-_OFFSET = re.compile(
-    r"([hb]?m?[hb]?jd\w*?)\W*?(?:[-−_ ]\s*(\d{5,7}\.?\d*)|\+?(\d{5,7}\.?\d*)\s*\+)\W*", re.I
-)
+_OFFSET = re.compile(r"(.*?)(?:[-−–_ (\[]\s*(\d{5,7}\.?\d*)|\+?(\d{5,7}\.?\d*)\s*\+)(\D*)")
+_LABELLED = re.compile(r"(.*?)[\s=:_]*((?<![^\s=:_])-\d+(?:[.,]\d+)?|(?<![\d.,-])\d+(?:[.,]\d+)?)")
+_LOGARITHM = re.compile(r"(?:log10|log|ln)[\W_]*(?:wave|lam|λ|wl).*", re.I)
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
 _SUFFIXED_UNIT = re.compile(
     r"(.+?)[\s_/]+(km[/_]?s|c?m[/_]?s|nm|um|a|aa|å|angstroms?|deg|rad|s|d|min)", re.I
@@ -41,23 +43,36 @@ class Heading:
     def of(cls, text: str, unit: str = "") -> "Heading":
         """Understand a heading such as ``Radial velocity (km/s)`` or ``wave_nm``."""
         name = unicodedata.normalize("NFKC", text).strip()
-        if dated := _OFFSET.fullmatch(name):
-            return cls(dated[1], unit, "time", float(dated[2] or dated[3]))
+        dated = _OFFSET.fullmatch(name)
+        # An offset is round, unlike the date that heads the column of one spectrum.
+        if (
+            dated
+            and not float(dated[2] or dated[3]) % 0.5
+            and (names_dates(dated[1]) or plain_role(dated[1]) == "time")
+        ):
+            rest = " ".join(re.findall(r"\w+", dated[4]))
+            return cls(dated[1].strip(" -(["), unit or rest, "time", float(dated[2] or dated[3]))
+        if _LOGARITHM.fullmatch(name) and not plain_role(name):
+            return cls("_".join(re.findall(r"\w+", name)), "", "wavelength")
         if not plain_role(name) and (
             match := _BRACKETED_UNIT.fullmatch(name) or _SUFFIXED_UNIT.fullmatch(name)
         ):
             name, unit = match[1], unit or match[2]
         # In prose a word or two may be a column's name by chance, so only one word counts.
-        return cls(name, unit, plain_role(name) if " " in name else role_of(name))
+        if " " not in name:
+            return cls(name, unit, role_of(name))
+        dates = names_dates(name) and all(names_system(w) or moment_of(w) for w in name.split())
+        return cls(name, unit, "time" if dates else plain_role(name))
 
 
 @dataclass
 class Table(ABC):
-    """Columns with their headings, and the `facts` that the file states about itself."""
+    """Columns with their headings, and the `facts` and `cards` that the file states of itself."""
 
     path: Path
     headings: list[Heading]
     facts: Mapping[str, str] = field(default_factory=dict)
+    cards: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     @abstractmethod
     def numbers(self, column: int) -> Floats:
@@ -111,6 +126,15 @@ class Table(ABC):
         )
 
 
+def labelled_number(name: str) -> tuple[str, float] | None:
+    """Return the two parts of a heading such as ``phase 0.25``. A bare number has no label."""
+    if not (match := _LABELLED.fullmatch(name)):
+        return None
+    label = "" if match[1].lower() in ("f", "flux") else match[1]
+    known = not label or Heading.of(label).role in ("phase", "time")
+    return (label, float(match[2].replace(",", "."))) if known else None
+
+
 def read_errors(table: Table, columns: Mapping[str, int]) -> Floats | None:
     """Return standard deviations from whichever column gives them; infinity for a weight of 0."""
     for role, power in ERROR_POWERS.items():
@@ -124,3 +148,15 @@ def read_errors(table: Table, columns: Mapping[str, int]) -> Floats | None:
 def facts_of(meta: Mapping[Any, Any]) -> dict[str, str]:
     """Return a table's metadata as `Table.facts`."""
     return {str(key).lower(): str(value) for key, value in meta.items()}
+
+
+def cards_of(meta: Mapping[Any, Any]) -> PlainHeader:
+    """Return a table's metadata as `Table.cards`. It may hold a whole header, as IPAC's does."""
+    cards = PlainHeader()
+    for key, value in meta.items():
+        if isinstance(value, Mapping) or hasattr(value, "cards"):
+            for name, item in value.items():
+                cards.add(str(name), item.get("value") if isinstance(item, Mapping) else item)
+        elif np.isscalar(value):
+            cards.add(str(key), value)
+    return cards

@@ -31,7 +31,7 @@ WAVELENGTH = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e10),
 }
 TIME = {
-    **dict.fromkeys(("", "d", "day", "days", "jd", "mjd", "hjd", "bjd", "utc", "tdb"), 1.0),
+    **dict.fromkeys(("", "d", "day", "days"), 1.0),
     **dict.fromkeys(("h", "hr", "hours"), 1 / 24),
     **dict.fromkeys(("min", "minutes"), 1 / 1440),
     **dict.fromkeys(("s", "sec", "seconds"), 1 / SECONDS_PER_DAY),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 
@@ -10,7 +11,11 @@ class Cards(Mapping[str, Any]):
     """Headers in order of precedence: a table's row, an extension's header, the primary one."""
 
     def __init__(self, *layers: Any) -> None:
-        self.layers = layers
+        self.layers: tuple[Any, ...] = tuple(
+            part
+            for layer in layers
+            for part in (layer.layers if isinstance(layer, Cards) else [layer])
+        )
 
     def __getitem__(self, key: str) -> Any:
         for layer in self.layers:
@@ -23,6 +28,15 @@ class Cards(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+    def spelt(self, *names: str) -> list[str]:
+        """Return those of some cards that are there, with or without their - and _."""
+        found = (self._spellings.get(_letters(name)) for name in names)
+        return list(dict.fromkeys(filter(None, found)))
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {_letters(key): key for key in reversed(list(self))}
 
     def text(self, key: str) -> str:
         """Return a card as text without padding, which is empty if there is none."""
@@ -38,5 +52,21 @@ class Cards(Mapping[str, Any]):
 
     def comment(self, key: str) -> str:
         """Return what the header says about a card."""
-        layer = next(layer for layer in self.layers if key in layer)
-        return str(layer.comments[key]) if hasattr(layer, "comments") else ""
+        layer = next((layer for layer in self.layers if key in layer), None)
+        return str(layer.comments[key]) if layer is not None and hasattr(layer, "comments") else ""
+
+
+class PlainHeader(dict[str, Any]):
+    """Cards that are not from a FITS file, and their comments."""
+
+    def __init__(self) -> None:
+        self.comments: dict[str, str] = {}
+
+    def add(self, key: str, value: Any, comment: str = "") -> None:
+        """Add a card, unless there is one of its name."""
+        self.setdefault(key.upper(), value)
+        self.comments.setdefault(key.upper(), comment)
+
+
+def _letters(key: str) -> str:
+    return key.replace("-", "").replace("_", "")

@@ -38,12 +38,20 @@ def wavelengths(cards: Cards, pixels: int, apertures: int) -> list[Floats]:
         raise ValueError(
             f"its axis is {cards['CTYPE1']!r}, not a wavelength scale that dopplercv reads"
         )
+    return [units.to_angstroms(scale, unit_of(cards)) for scale in scales]
+
+
+def unit_of(cards: Cards) -> str:
+    """Return the unit of the scale, if the header states it."""
     stated = re.search(r"units=\s*(\w+)", _attributes(cards, 1))
     unit = re.sub(r"^(log\w*|ln)\W*", "", cards.text("CUNIT1"))
     # IRAF leaves in place the unit of the image that it extracted from.
-    if stated and not units.is_length(unit):
-        unit = stated[1]
-    return [units.to_angstroms(scale, unit) for scale in scales]
+    return stated[1] if stated and not units.is_length(unit) else unit
+
+
+def has_scale(cards: Cards) -> bool:
+    """Whether a header has more of a scale than the numbers of the pixels."""
+    return (cards.number("CRVAL1") or 1) != 1 or bool({"COEFF0", "WAT2_001"} & cards.keys())
 
 
 def lacks_reference(cards: Cards) -> bool:

@@ -16,11 +16,10 @@ from dopplercv.reading import units
 from dopplercv.reading.choosing import Found, Request, choose
 from dopplercv.reading.fits.cards import Cards
 from dopplercv.reading.fits.images import found_in_image, may_hold_flux
-from dopplercv.reading.fits.observation import describe
 from dopplercv.reading.fits.rows import is_on_target, row_cards, table_rows
 from dopplercv.reading.formats.doppler import is_doppler, read_doppler
 from dopplercv.reading.formats.objects import spectra_of
-from dopplercv.reading.formats.wavelengths import family_in, found_in_table
+from dopplercv.reading.formats.wavelengths import describe_row, family_in, found_in_table
 from dopplercv.reading.instruments import instrument_of
 from dopplercv.reading.products import product_of
 from dopplercv.reading.structured import StructuredTable
@@ -112,9 +111,12 @@ def _content(hdus: Any, request: Request) -> Trail | Table | list[Spectrum]:
         return spectra
     if tables and not causes and all(3 <= len(table.headings) <= 4 for table in tables[:1]):
         return tables[0]
+    advice = f"; name what to read with {named('hdu')} and {named('columns')}"
+    if sum(hdu.data is not None for hdu in hdus) < 2 and all(hdu.is_image for hdu in hdus):
+        advice = ""  # There is nothing else to name.
     raise InputError(
         f"{request.path}: {causes[0] if causes else 'no spectrum is found'}. It holds "
-        f"{_inventory(hdus)}; name what to read with {named('hdu')} and {named('columns')}"
+        f"{_inventory(hdus)}{advice}"
     )
 
 
@@ -141,7 +143,9 @@ def _has_columns(hdu: Any, request: Request) -> bool:
 def _table(hdu: Any, cards: Cards, request: Request) -> Table:
     widths = (key for key in ("SIGMA", "FWHM") if key in cards and "km" in cards.comment(key))
     facts = {"object": cards.text("OBJECT")} | {key.lower(): f"{cards[key]} km/s" for key in widths}
-    return StructuredTable.of(request.path, AstropyTable.read(hdu), facts)
+    table = StructuredTable.of(request.path, AstropyTable.read(hdu), facts)
+    table.cards = cards
+    return table
 
 
 def _found_in_hdu(hdus: Any, hdu: Any, table: Table, request: Request) -> list[Found]:
@@ -157,6 +161,9 @@ def _found_in_hdu(hdus: Any, hdu: Any, table: Table, request: Request) -> list[F
     family = family_in(table, request.options, (*marked_flux, *instrument.fluxes))
     serious = cards.number("SDQFLAGS")
     rows = table_rows(hdu) if table.width(family.flux) > 1 else None
+    assert family.wavelength is not None
+    column, axis = family.wavelength
+    ucd = {"TUCD1": cards.text(f"TUCD{column + 1}")}  # That of the wavelengths, wherever they are.
     found = []
     for one, row in found_in_table(
         table, family, instrument.flags, None if serious is None else int(serious)
@@ -164,7 +171,7 @@ def _found_in_hdu(hdus: Any, hdu: Any, table: Table, request: Request) -> list[F
         own = rows[row] if rows else {}
         one.spectrum.layout, one.coadd = "FITS table", "COADD" in hdu.name
         one.place = ", ".join(filter(None, (f"HDU {hdus.index(hdu)}", one.place)))
-        one.describe = partial(describe, cards=Cards(own, *cards.layers))
+        one.describe = partial(describe_row, cards=Cards(own | ucd, *cards.layers), axis=axis)
         one.rank = -1 if is_on_target(own, cards) else 99  # A table outranks an image of it.
         found.append(one)
     return found
@@ -175,7 +182,7 @@ def _trailed_in_velocity(hdus: Any, hdu: Any, cards: Cards, request: Request) ->
     kind, step = cards.text("CTYPE1").upper(), cards.number("CD1_1", "CDELT1")
     if hdu.data.ndim != 2 or not step or not kind.startswith(("VEL", "VRAD", "VOPT")):
         return None
-    rows = row_cards(hdus, cards, len(hdu.data))
+    rows = row_cards(hdus, hdu, len(hdu.data))
     if "PHASE" not in rows[0]:
         return None
     offsets = np.arange(1, hdu.data.shape[1] + 1) - (cards.number("CRPIX1") or 0)

@@ -7,14 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from dopplercv.preparing.phases import adopt_listed_time
+from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading import units
 from dopplercv.reading.choosing import Found, Request
+from dopplercv.reading.cubes import planes_of
 from dopplercv.reading.fits.cards import Cards
-from dopplercv.reading.fits.dispersion import lacks_reference, rows_are_bands, wavelengths
+from dopplercv.reading.fits.dispersion import (
+    has_scale,
+    lacks_reference,
+    rows_are_bands,
+    unit_of,
+    wavelengths,
+)
 from dopplercv.reading.fits.observation import describe
-from dopplercv.reading.fits.rows import numbered_row, row_cards, wanted_rows
+from dopplercv.reading.fits.rows import numbered_row, role_of_extension, row_cards, wanted_rows
+from dopplercv.reading.formats.placing import place, towards_middle
 from dopplercv.reading.instruments import Instrument, instrument_of, matches
-from dopplercv.reading.names import family_of, medium_of, role_of
+from dopplercv.reading.names import family_of, medium_of, moment_of, role_of
 from dopplercv.reading.pixels import given_family, spectrum_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
@@ -27,9 +37,9 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
     """Return the spectra of an image, or raise a `ValueError` that says why it has none."""
     cards = Cards(hdu.header, hdus[0].header)
     instrument = instrument_of(cards)
-    arrays, medium = _arrays(hdus, hdu, cards, instrument, request)
+    arrays, medium, exposures = _arrays(hdus, hdu, cards, instrument, request)
     count, pixels = arrays["flux"].shape
-    rows = row_cards(hdus, cards, count)
+    rows = [row for row in row_cards(hdus, hdu, exposures) for _ in range(count // exposures)]
     iraf = re.search("equispec|multispec", cards.text("WAT0_001"))
     wanted = wanted_rows(rows, request)
     if not (request.stacked or any(rows) or "wavelength" in arrays):
@@ -37,11 +47,15 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
         if objects or (iraf and count > 1 and request.options.aperture is not None):
             wanted = [numbered_row(count, request)]
         elif count > 1 and not iraf:
-            raise ValueError(f"it is a {hdu.data.shape} image, not an extracted spectrum")
+            raise ValueError(
+                f"it is a {hdu.data.shape} image, not an extracted spectrum; if its rows are "
+                "exposures, read it through a list that has its name and a phase or time for each"
+            )
     if instrument.blank is not None:
         arrays["flux"] = np.where(arrays["flux"] == instrument.blank, np.nan, arrays["flux"])
     scales = arrays.pop("wavelength", None)
     guessed = scales is None and lacks_reference(cards)
+    has_unit = scales is None and bool(unit_of(cards))
     if scales is None:
         scales = wavelengths(cards, pixels, count)
     preferred = [name.upper() for name in instrument.fluxes]
@@ -53,14 +67,28 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
         spectrum = spectrum_of(str(request.path), scales[row], own, instrument.flags)
         spectrum.layout = f"{'IRAF ' + iraf[0] if iraf else 'FITS'} image"
         spectrum.medium, spectrum.phase = medium, rows[row].get("PHASE")
-        if "TIME" in rows[row]:
-            spectrum.listed_time = rows[row]["TIME"]
+        spectrum.has_unit = has_unit
         if guessed:
             spectrum.note("There is no CRPIX1, so it is 0, as the standard says.", "assumed pixel")
-        place = f"aperture {row + 1} of {count}" if count > 1 else f"HDU {hdus.index(hdu)}"
-        facts = partial(describe, cards=Cards(rows[row], *cards.layers))
-        found.append(Found(spectrum, place, rank, "COADD" in hdu.name, facts))
+        where = f"aperture {row + 1} of {count}" if count > 1 else f"HDU {hdus.index(hdu)}"
+        facts = partial(_describe, cards=Cards(rows[row], *cards.layers), request=request)
+        found.append(Found(spectrum, where, rank, "COADD" in hdu.name, facts))
     return found
+
+
+def _describe(spectrum: Spectrum, cards: Cards, request: Request) -> None:
+    if spectrum.phase is None and "TIME" in cards.layers[0]:
+        heading, value = cards["TIME"]
+        if not np.isfinite(value):
+            raise InputError(f"{request.path}: {heading.name} lacks the time of a row")
+        spectrum.seconds = cards.number(*cards.spelt(*instrument_of(cards).exposure))
+        place(spectrum, request.path, heading, "time", value)
+        if not (towards_middle(heading) or moment_of(heading.name)):
+            spectrum.note(
+                f"The times in {heading.name} are taken as mid-exposure.", "assumed middle"
+            )
+        adopt_listed_time(spectrum)
+    describe(spectrum, cards)
 
 
 def may_hold_flux(hdus: Any, hdu: Any, request: Request) -> bool:
@@ -70,7 +98,7 @@ def may_hold_flux(hdus: Any, hdu: Any, request: Request) -> bool:
         flux = given_family(request.options.columns, names, request.path).flux
         return bool(hdu.name == names[flux])
     asked = request.options.hdu is not None
-    return asked or role_of(hdu.name) in ("", "flux", "spectrum") or _is_preferred(hdus, hdu)
+    return asked or role_of_extension(hdu) in ("", "flux", "spectrum") or _is_preferred(hdus, hdu)
 
 
 def _is_preferred(hdus: Any, hdu: Any) -> bool:
@@ -79,17 +107,27 @@ def _is_preferred(hdus: Any, hdu: Any) -> bool:
 
 def _arrays(
     hdus: Any, hdu: Any, cards: Cards, instrument: Instrument, request: Request
-) -> tuple[dict[str, Any], str | None]:
+) -> tuple[dict[str, Any], str | None, int]:
     """Return the flux and what goes with it, by role, each ``[spectrum, pixel]``.
 
-    The medium follows, if the name of the wavelengths' extension says it.
+    The medium follows, if the name of the wavelengths' extension says it. Last is the number
+    of rows that may have their own dates: the orders of an exposure share one.
     """
     data = hdu.data
     while data.ndim > 3 and data.shape[0] == 1:
         data = data[0]
     if data.ndim > 3:
         raise ValueError(f"it is a {hdu.data.shape} image, not an extracted spectrum")
+    companions = list(_companions(hdus, hdu, request))
+    scaled = any(role in ("wavelength", "loglam") for role, _ in companions)
+    bare = not (scaled or instrument.planes or has_scale(cards))
+    if bare and data.ndim > 1 and (own := planes_of(data)):
+        return own, None, len(own["flux"])
     cube = data.reshape((1,) * (3 - data.ndim) + data.shape)
+    # With wavelengths apart and a date for each plane, a cube is [exposure, order, pixel].
+    orders = scaled and len(cube) > 1 and any(row_cards(hdus, hdu, len(cube)))
+    if orders:
+        cube = cube.reshape(1, -1, cube.shape[-1])
     in_rows = instrument.rows or (("flux", "", "error") if "COEFF0" in cards else ())
     roles = [_band_role(cards.text(f"BANDID{band + 1}")) for band in range(max(cube.shape[:2]))]
     if len(cube) == 1 and (
@@ -101,17 +139,20 @@ def _arrays(
     medium = None
     if (listed := _tabulated(hdus, hdu, cards)) is not None:
         arrays["wavelength"] = np.broadcast_to(listed, arrays["flux"].shape)
-    for role, other in _companions(hdus, hdu, request):
+    for role, other in companions:
         values = other.data
         if role in ("wavelength", "loglam") and values.shape[-1:] == data.shape[-1:]:
             unit = other.header.get("BUNIT") or _unit_of_table(cards)
             scales = _in_angstroms(values, role, str(unit))
+            scales = (
+                np.broadcast_to(scales, data.shape).reshape(cube.shape[1:]) if orders else scales
+            )
             arrays["wavelength"] = np.broadcast_to(scales, arrays["flux"].shape)
             medium = medium_of(other.name)
         elif values.shape == hdu.data.shape:
             role = _UNCERTAINTIES.get(str(other.header.get("UNCERTYP", "")).upper(), role)
             arrays[role] = values.reshape(-1, *arrays["flux"].shape)[0]
-    return arrays, medium
+    return arrays, medium, len(data) if orders else len(arrays["flux"])
 
 
 def _tabulated(hdus: Any, hdu: Any, cards: Cards) -> Floats | None:

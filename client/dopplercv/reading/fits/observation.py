@@ -1,72 +1,67 @@
 """What a FITS header says about when, where and how a spectrum was taken."""
 
 import re
-from contextlib import suppress
 
-from dopplercv.preparing.sky import position
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading.fits.cards import Cards
+from dopplercv.reading.fits.positions import describe_position
 from dopplercv.reading.fits.times import describe_times
-from dopplercv.reading.instruments import Instrument, instrument_of, matches
+from dopplercv.reading.instruments import CORRECTIONS, Instrument, instrument_of, matches
 from dopplercv_core.constants import SPEED_OF_LIGHT
 
 _LEAST_RESOLVING_POWER = 50  # A smaller number is a width, in some unit.
+_NAMES = ("OBJECT", "OBJNAME", "TARGNAME", "TARGET")
+_APPLIED = re.compile(r"(?i)(?<!not )(?<!be )\b(applied|corrected)")
 _PARAMETER = re.compile(r"ESO PRO REC\d+ PARAM\d+ NAME")
 
 
 def describe(spectrum: Spectrum, cards: Cards) -> None:
     """Fill in what the cards give, and the spectrum does not have yet."""
     instrument = instrument_of(cards)
-    spectrum.name = cards.text("OBJECT") or cards.text("OBJNAME") or cards.text("TARGNAME")
+    spectrum.name = next(filter(None, map(cards.text, _NAMES)), spectrum.name)
     spectrum.layout = ", ".join(filter(None, (instrument.name, spectrum.layout)))
-    if spectrum.listed_time is None:
-        own_length = spectrum.seconds
+    spectrum.seconds = spectrum.seconds or cards.number(*cards.spelt(*instrument.exposure))
+    if spectrum.listed_time is None and not spectrum.times:
         describe_times(spectrum, cards, instrument)
-        spectrum.seconds = own_length or spectrum.seconds
-    spectrum.medium = spectrum.medium or _medium(cards, instrument)
+    describe_position(spectrum, cards, instrument)
+    spectrum.medium = spectrum.medium or _stated_medium(cards, instrument) or instrument.medium
     spectrum.corrected = _is_corrected(cards, instrument)
     power = cards.number(*instrument.resolving_power) or instrument.usual_power
     if power and power > _LEAST_RESOLVING_POWER:
         spectrum.fwhm = SPEED_OF_LIGHT / power
-    for ra, dec in instrument.positions:
-        if spectrum.coords is None and cards.get(ra) and dec in cards:
-            with suppress(ValueError):  # It is asked for by name if it is needed.
-                equinox = cards.number("EQUINOX") or 2000
-                spectrum.coords = position(cards.text(ra), cards.text(dec), equinox)
-    for keys in instrument.sites:
-        longitude, latitude, height = map(cards.number, keys)
-        if longitude is not None and latitude is not None and abs(latitude) <= 90:
-            spectrum.site = longitude, latitude, height or 0.0
-            break
     if cards.text("FITS-WCS").upper() == "APPROXIMATE":  # DRAGONS keeps the true one elsewhere.
         spectrum.fault = "has only an approximate wavelength scale in its header; linearise it"
 
 
-def _medium(cards: Cards, instrument: Instrument) -> str | None:
+def _stated_medium(cards: Cards, instrument: Instrument) -> str | None:
     axis, flag = cards.text("CTYPE1").upper(), cards.text("VACUUM").upper()
     stated = " ".join(map(cards.text, ("AIRORVAC", "WAVETYPE", "TUCD1"))).lower()
-    if flag in ("T", "TRUE", "1") or "vac" in stated:
+    if flag in ("T", "TRUE", "1", "YES") or "vac" in stated:
         return "vacuum"
-    if (
-        flag in ("F", "FALSE", "0")
-        or axis.startswith("AWAV")
-        or "air" in stated
-        or "atmos" in stated
-    ):
+    if flag in ("F", "FALSE", "0", "NO") or axis[:4] == "AWAV" or re.search("air|atmos", stated):
         return "air"
-    # The standards make these vacuum, but a pipeline that is known to differ has the last word.
-    by_standard = axis[:5] in ("WAVE", "WAVE-") or ("PRODCATG" in cards and "em.wl" in stated)
-    return instrument.medium or ("vacuum" if by_standard else None)
+    comments = " ".join(map(cards.comment, ("CTYPE1", "CUNIT1", "CRVAL1")))
+    if len(media := set(re.findall(r"\b(air|vacuum)\b", comments.lower()))) == 1:
+        return str(media.pop())
+    # Outside ESO's archive and its instruments, em.wl may mean any wavelength.
+    by_ucd = "em.wl" in stated and ("PRODCATG" in cards or instrument.medium)
+    return "vacuum" if by_ucd or axis[:5] in ("WAVE", "WAVE-") else None
 
 
 def _is_corrected(cards: Cards, instrument: Instrument) -> bool | None:
     system, removed = cards.text("SPECSYS").upper(), cards.number(*instrument.correction)
     said = any(matches(cards, {key: sign}) for key, sign in instrument.applied.items())
+    said |= any(
+        cards[key] is True or (cards.number(key) and _APPLIED.search(cards.comment(key)))
+        for key in cards.spelt(*CORRECTIONS)
+    )
     by_iraf = "DOPCOR" in cards or "DOPCOR01" in cards
     frames = (system, _recipe_value(cards, instrument.recipe).upper())
     if any(f.startswith(("BARY", "HELIO", "LSR")) for f in frames) or removed or said or by_iraf:
         return True
-    return False if system.startswith("TOPO") or removed == 0 else instrument.corrected
+    denied = any(cards.text(key) for key in instrument.applied)
+    observed = system.startswith(("TOPO", "GEO")) or removed == 0 or denied
+    return False if observed else instrument.corrected
 
 
 def _recipe_value(cards: Cards, parameter: str) -> str:

@@ -6,31 +6,81 @@ from typing import Any
 
 import numpy as np
 
+from dopplercv.preparing.systems import FULL_DATE
 from dopplercv.reading.choosing import Request
 from dopplercv.reading.fits.cards import Cards
+from dopplercv.reading.instruments import USUAL
+from dopplercv.reading.names import nearest, plain_role, role_of
+from dopplercv.reading.table import Heading
 from dopplercv_core.errors import InputError, named
 
-_DATES = re.compile(r"PHASE|[HB]?M?JD([-_].*)?")
+_DATES = re.compile(r"PHASE|DATE[-_]?(OBS|BEG|AVG|MID)")
 _MOST_NAMED = 5
 
 Row = dict[str, Any]
 
 
-def row_cards(hdus: Any, cards: Cards, count: int) -> list[Row]:
-    """Return cards for each row of an image: from its second axis, or a table of as many rows."""
+def row_cards(hdus: Any, image: Any, count: int) -> list[Row]:
+    """Return cards for each row of an image: from its second axis, or extensions of as many rows.
+
+    A "TIME" is a heading and a value, as a list would have them.
+    """
+    cards = Cards(image.header, hdus[0].header)
     kind, step = cards.text("CTYPE2").upper(), cards.number("CD2_2", "CDELT2")
     if step and count > 1 and re.search("PHASE|TIME|JD", kind):
         offsets = np.arange(1, count + 1) - (cards.number("CRPIX2") or 0)
         values = ((cards.number("CRVAL2") or 0) + step * offsets).tolist()
-        if "PHASE" in kind:
-            return [{"PHASE": value} for value in values]
-        return [{"TIME": (value, kind.lower() if "JD" in kind else "")} for value in values]
-    for hdu in hdus:
-        if not hdu.is_image and hdu.data is not None and len(hdu.data) == count:
-            names = [name.upper() for name in hdu.columns.names]
-            if "TARGETID" in names or any(map(_DATES.fullmatch, names)):
-                return table_rows(hdu)
-    return [{} for _ in range(count)]
+        heading = Heading.of(kind, cards.text("CUNIT2"))
+        return [{"PHASE": v} if "PHASE" in kind else {"TIME": (heading, v)} for v in values]
+    rows: list[Row] = [{} for _ in range(count)]
+    others = [hdu for hdu in hdus if hdu is not image and hdu.data is not None]
+    tables = [h for h in others if not h.is_image and len(h.data) == count and _is_of_rows(h)]
+    if (table := _of_arm(tables, image, hdus)) is not None:
+        rows = table_rows(table)
+        dates = [name for name in table.columns.names if role_of(name) == "time"]
+        if dates and not any(_is_card(name, table.data[name]) for name in dates):
+            heading = Heading.of(dates[0], table.columns[dates[0]].unit or "")
+            for row, value in zip(rows, table.data[dates[0]].tolist(), strict=True):
+                row["TIME"] = heading, float(value)
+    vectors = [hdu for hdu in others if hdu.is_image and hdu.data.size == count > 1]
+    for role, key in (("phase", "PHASE"), ("time", "TIME"), ("exposure", "EXPTIME")):
+        hdu = _of_arm([one for one in vectors if role_of_extension(one) == role], image, hdus)
+        if hdu is not None:
+            heading = Heading(hdu.name, str(hdu.header.get("BUNIT", "")), role)
+            for row, value in zip(rows, np.ravel(hdu.data).tolist(), strict=True):
+                row[key] = (heading, value) if role == "time" else value
+    return rows
+
+
+def role_of_extension(hdu: Any) -> str:
+    """Return the role of an HDU's name, which for phases and the like may name an arm too."""
+    roles = (plain_role(word) for word in re.findall("[A-Z]{3,}", hdu.name))
+    own = (role for role in roles if role in ("phase", "time", "exposure"))
+    return role_of(hdu.name) or next(own, "")
+
+
+def _of_arm(candidates: Sequence[Any], image: Any, hdus: Any) -> Any:
+    """Return the HDU that goes with an image, by its name and then its EXTVER, or None."""
+    candidates = sorted(candidates, key=lambda hdu: hdu.ver != image.ver)
+    fluxes = [hdu.name for hdu in hdus if role_of(hdu.name) == "flux"]
+    place = nearest([hdu.name for hdu in candidates], image.name, fluxes)
+    return None if place is None else candidates[place]
+
+
+def _is_of_rows(table: Any) -> bool:
+    names = [name.upper() for name in table.columns.names]
+    return "TARGETID" in names or any(
+        _DATES.fullmatch(name) or role_of(name) == "time" for name in names
+    )
+
+
+def _is_card(name: str, values: Any) -> bool:
+    """Whether a column's dates are whole, and named as a header would have them."""
+    if values.dtype.kind not in "fi" or values.ndim > 1:
+        return True
+    known = (*USUAL.hjd, *USUAL.bjd, *USUAL.middle, *USUAL.start, *USUAL.end, "JD", "MJD")
+    whole = "MJD" in name.upper() or np.nanmin(values) > FULL_DATE
+    return bool(whole and Cards({name.upper(): 0}).spelt(*known))
 
 
 def table_rows(hdu: Any) -> list[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.systems import TimeSystem
 from dopplercv_core.errors import InputError
 
 
@@ -29,7 +30,7 @@ def read_doppler(path: Path, hdus: Any) -> Iterator[Spectrum]:
                 flux=np.where(errors > 0, fluxes, np.nan),
                 error=errors,
                 name=str(hdus[0].header.get("OBJECT", "")),
-                listed_time=(float(time), ""),
+                listed_time=(float(time), TimeSystem()),
                 days=float(exposure),
                 fwhm=hdus[first].header.get("FWHM"),
                 has_continuum=False,

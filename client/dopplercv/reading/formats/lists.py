@@ -3,27 +3,29 @@
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv.reading import units
 from dopplercv.reading.formats.exposures import exposure_unit
-from dopplercv.reading.table import Heading, Table
+from dopplercv.reading.formats.placing import EARLIEST_DATE, place, towards_middle
+from dopplercv.reading.names import plain_role
+from dopplercv.reading.table import Table
+from dopplercv.reading.text.cells import names_file
 from dopplercv.reading.text.numbers import is_missing, is_number
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.constants import SECONDS_PER_DAY
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import InputError, marked
 from dopplercv_core.limits import MAX_SPECTRA
 
 _CODE_PAGES = ("cp850", "cp437", "mac_roman", "cp1250", "cp1251", "cp932", "gbk")
 _LONGEST_LIST = 200 * MAX_SPECTRA  # Characters.
-_EARLIEST_DATE = 2e4  # A value above this is no phase.
 
-OneSpectrum = Callable[[Path], Spectrum]
+Opener = Callable[[Path, int], list[Spectrum]]  # Returns so many spectra of a file.
 
 
 def is_list(table: Table) -> bool:
@@ -52,18 +54,36 @@ def locate(listing: Path, name: str) -> Path:
 
 
 def is_list_of_names(listing: Path, text: str) -> bool:
-    """Whether the first line of a text, comments aside, is the name of a file and no more."""
-    return os.path.isfile(next(named_files(listing, text), ""))  # noqa: PTH113
+    """Whether the first row of a text, comments and a heading aside, is a file's name and no more."""
+    name = next(_names(text), "")
+    alone = names_file(name) and not re.search(r"[\s,;|]", name)
+    if not (alone or os.path.isfile(locate(listing, name))):  # noqa: PTH113
+        return False
+    # It may be only the first row that lacks its number, or a title.
+    return not any(
+        re.search(r"[\s,;|][-+]?\.?\d", row) and not os.path.isfile(locate(listing, row))  # noqa: PTH113
+        for row in islice(_names(text), 1, 10)
+    )
 
 
 def named_files(listing: Path, text: str) -> Iterator[Path]:
     """Yield the files of a list of names alone."""
-    lines = (line.strip().strip('"') for line in text[:_LONGEST_LIST].split("\n"))
-    return (locate(listing, line) for line in lines if line and not line.startswith("#"))
+    return (locate(listing, name) for name in _names(text))
 
 
-def read_list(table: Table, one_spectrum: OneSpectrum, have_ephemeris: bool) -> list[Spectrum]:
-    """Return the spectra of a list. With an ephemeris, an unnamed second column holds times."""
+def _names(text: str) -> Iterator[str]:
+    for line in text[:_LONGEST_LIST].split("\n"):
+        name = line.strip(' \t,;"')
+        heading = plain_role(re.split(r"[\s,;]", name)[0].strip('"')) in ("file", "spectrum")
+        if name and not name.startswith("#") and not (heading and "." not in name):
+            yield name
+
+
+def read_list(table: Table, spectra_in: Opener, have_ephemeris: bool) -> list[Spectrum]:
+    """Return the spectra of a list. With an ephemeris, an unnamed second column holds times.
+
+    A file of several spectra has a row for each, in order.
+    """
     columns = {heading.role: column for column, heading in enumerate(table.headings)}
     role = (
         "phase"
@@ -73,57 +93,44 @@ def read_list(table: Table, one_spectrum: OneSpectrum, have_ephemeris: bool) -> 
         else "phase"
     )
     if role not in columns and len(table.headings) < 2:
-        raise InputError(f"{table.path}: the list has no column of phases or times")
+        raise InputError(f"{table.path}: the list has no column of phases or times; add one")
     heading = table.headings[columns.get(role, 1)]
     names, values = table.texts(columns.get("file", 0)), table.numbers(columns.get(role, 1))
     if len(names) > MAX_SPECTRA:
         raise InputError(
             f"{table.path}: {len(names):,} spectra are over the limit of {MAX_SPECTRA:,}"
         )
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        raise InputError(f"{table.place(row)}: no {role} for {names[row]}")
-    if not heading.role and values.min() > _EARLIEST_DATE:
+    known = np.isfinite(values)
+    if not heading.role and known.any() and values[known].min() > EARLIEST_DATE:
         role = "time"
+    if not known.all():
+        row = int(np.argmin(known))
+        raise InputError(
+            f"{table.place(row)}: no {role} for {names[row]}; fill it in, or remove the row"
+        )
     exposure, lengths, note = _exposures(table, columns, role)
-    spectra = []
+    spectra, counts, opened = [], Counter(names), dict[str, Iterator[Spectrum]]()
     for row, (name, value) in enumerate(zip(names, values.tolist(), strict=True)):
         try:
-            spectrum = one_spectrum(locate(table.path, name))
+            if name not in opened:
+                opened[name] = iter(spectra_in(locate(table.path, name), counts[name]))
         except InputError as error:
-            raise InputError(f"{error} (listed in {table.place(row)})") from None
+            raise InputError(f"{marked(error)} (listed in {table.place(row)})") from None
+        spectrum = next(opened[name])
         if lengths is not None:
             spectrum.seconds = None
             setattr(spectrum, exposure, float(lengths[row]))
-        place(spectrum, table, heading, role, value)
+        timed = spectrum.seconds or spectrum.days or spectrum.fault
+        if role == "time" and (sign := towards_middle(heading)) and not timed:
+            raise InputError(
+                f"{table.path}: {heading.name!r} is the {'start' if sign > 0 else 'end'} of an "
+                "exposure, so the list needs a column exptime too, in seconds"
+            )
+        place(spectrum, table.path, heading, role, value)
         if note:
             spectrum.note(note, "exposure")
         spectra.append(spectrum)
     return spectra
-
-
-def place(spectrum: Spectrum, table: Table, heading: Heading, role: str, value: float) -> None:
-    """Give a spectrum the "phase" or the "time" that a table has for it, over any of its own."""
-    spectrum.forget_time()
-    if role == "phase":
-        spectrum.phase = value * units.factor(heading.unit, units.PHASE, "phase", table.path)
-        return
-    name = heading.name.lower()
-    kind = re.search("[hb]?m?[hb]?jd", f"{name} {heading.unit.lower()}")
-    days = value * units.factor(heading.unit, units.TIME, "time", table.path) + heading.offset
-    if re.search("obs|start|beg", name):
-        if not (
-            length := spectrum.seconds / SECONDS_PER_DAY if spectrum.seconds else spectrum.days
-        ):
-            raise InputError(
-                f"{table.path}: {heading.name!r} is the start of an exposure, so the list needs "
-                "a column exptime too"
-            )
-        days += length / 2
-    label = kind[0] if kind else ""
-    if label == "bjd" and "utc" in f"{name} {heading.unit.lower()}":
-        label = "bjd_utc"
-    spectrum.listed_time, spectrum.date_offset = (days, label), heading.offset
 
 
 def _exposures(table: Table, columns: dict[str, int], role: str) -> tuple[str, Floats | None, str]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.statements import Date, Value
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
@@ -59,16 +60,22 @@ def _spectrum(source: str, order: str, *records: bytes) -> Spectrum:
         scale = polyval(np.arange(1, pixels + 1) / pixels, arc)
         wavelength = np.exp(scale) if terms < 0 else scale
         flux, error = _fluxes(code, arrays.astype(float))
-    spectrum = Spectrum(source=source, wavelength=wavelength, flux=flux, error=error)
+    spectrum = Spectrum(source=source, wavelength=wavelength, flux=flux, error=error, has_unit=True)
     spectrum.name = str(items.get("Object", ""))
     spectrum.times = {
         kind: float(items[key]) for key, kind in (("HJD", "hjd"), ("RJD", "jd")) if key in items
     }
+    spectrum.stated.dates = [
+        Date({"jd": "RJD", "hjd": "HJD"}[kind], kind, date) for kind, date in spectrum.times.items()
+    ]
     spectrum.seconds, spectrum.stated_phase = items.get("Dwell"), items.get("Orbital phase")
     if "Vearth" in items:
         spectrum.corrected, spectrum.earth_velocity = False, -float(items["Vearth"])
+        if items["Vearth"]:
+            spectrum.stated.correction = Value("Vearth", abs(float(items["Vearth"])))
     if "RA" in items and "Dec" in items and items.get("Equinox", 2000) == 2000:
         spectrum.coords = 15 * float(items["RA"]), float(items["Dec"])
+        spectrum.stated.positions = {"RA": spectrum.coords}
     return spectrum
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dopplercv.messages.silencing import quietly
 from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.preparing.systems import TimeSystem
 from dopplercv.reading.table import Table, facts_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
@@ -55,8 +56,9 @@ def spectra_of(item: Any, first: int) -> Iterator[Spectrum]:
         if item.mask is not None:
             flux = np.where(item.mask, np.nan, flux)
         header = item.meta.get("header")
+    has_unit = hasattr(wavelength, "unit")
     try:
-        if hasattr(wavelength, "unit"):
+        if has_unit:
             import astropy.units as u
 
             wavelength = u.Quantity(wavelength).to_value(u.AA, u.spectral())
@@ -70,6 +72,7 @@ def spectra_of(item: Any, first: int) -> Iterator[Spectrum]:
     for number, row in enumerate(zip(*arrays, strict=True), start=first):
         spectrum = Spectrum(
             source=f"spectrum {number}",
+            has_unit=has_unit,
             **dict(zip(("wavelength", "flux", "error"), row, strict=False)),
         )
         if header is not None:
@@ -84,12 +87,12 @@ def place_in_orbit(spectra: Sequence[Spectrum], phases: Any, times: Any) -> None
     """Give the spectra the caller's phases, or mid-exposure times."""
     if phases is not None and times is not None:
         raise InputError("give phases or times, not both")
-    label = ""
+    system = TimeSystem()
     if hasattr(times, "jd"):
         from dopplercv.preparing.sky import offline
 
         with offline():
-            times, label = times.utc.jd, "jd"
+            times, system = times.utc.jd, TimeSystem("jd")
     given, unit = (times, "d") if phases is None else (phases, "cycle")
     try:
         if str(getattr(given, "unit", "")):
@@ -102,7 +105,7 @@ def place_in_orbit(spectra: Sequence[Spectrum], phases: Any, times: Any) -> None
     for spectrum, value in zip(spectra, values.tolist(), strict=True):
         spectrum.forget_time()
         spectrum.phase, spectrum.listed_time = (
-            (None, (value, label)) if phases is None else (value, None)
+            (None, (value, system)) if phases is None else (value, None)
         )
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from dopplercv.preparing.options import Preparation
 from dopplercv.reading import units
 from dopplercv.reading.formats.exposures import exposure_unit
+from dopplercv.reading.formats.timing import listed_days, timed_points
 from dopplercv.reading.table import Table, read_errors
 from dopplercv.reading.text.numbers import to_number
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import FWHM_PER_SIGMA, SECONDS_PER_DAY
-from dopplercv_core.errors import InputError, named
+from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.spectra.columns import PointError
-from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 
 _PLAIN_ROLES = ("velocity", "flux", "phase", "spectrum", "mask")
@@ -25,8 +25,11 @@ _ERROR_ROLES = ("error", "variance", "ivar")
 _JULIAN_DATES = (2.4e6, 2.5e6)
 
 
-def trail_from_table(table: Table, options: Preparation) -> Trail:
-    """Return the trail in a table of velocity, flux, phase and perhaps error and exposure."""
+def trail_from_table(table: Table, options: Preparation, as_listed: bool = False) -> Trail:
+    """Return the trail in a table of velocity, flux, phase and perhaps error and exposure.
+
+    With `as_listed`, t0 is only a stand-in, so the times are not converted to its kind.
+    """
     timed, period = "time" in table.roles and "phase" not in table.roles, options.period
     columns = table.find(("velocity", "flux", "time" if timed else "phase"), ("error",))
     if not timed and _holds_dates(table, columns["phase"]):
@@ -38,14 +41,14 @@ def trail_from_table(table: Table, options: Preparation) -> Trail:
         if role in columns:
             unit = table.headings[columns[role]].unit
             values[role] = values[role] * units.factor(unit, scale, role, table.path)
-    times = None
+    times, remarks = None, []
     if timed:
-        times = _days(table, columns["time"], options.t0)
-        values |= _from_times(table, times, options)
+        times, ephemeris, remarks = timed_points(table, columns, options, as_listed)
+        values |= {"phase": ephemeris.cycles(times - ephemeris.t0), "ephemeris": ephemeris}
         columns["phase"] = columns["time"]
     elif "time" in columns:
         with suppress(InputError):  # Beside phases, it may be any remark, such as a date in words.
-            times = _days(table, columns["time"], None)
+            times = listed_days(table, columns["time"])
     missing = np.isnan(values["flux"])
     if missing.size == 1:
         raise InputError(f"{table.path}: the table has one row; is the file cut short?")
@@ -55,7 +58,6 @@ def trail_from_table(table: Table, options: Preparation) -> Trail:
     if (errors := read_errors(table, columns)) is not None:
         values["error"] = errors
         values["mask"] |= errors == np.inf
-    remarks = []
     if "exposure" in columns:
         values["exposure"], words = _exposures(table, columns["exposure"], period)
         remarks.append(Note(words, "exposure"))
@@ -79,24 +81,8 @@ def _holds_dates(table: Table, column: int) -> bool:
     if table.headings[column].role:
         return False
     values = table.numbers(column)
-    return bool(np.all((values > _JULIAN_DATES[0]) & (values < _JULIAN_DATES[1])))
-
-
-def _days(table: Table, column: int, t0: float | None) -> Floats:
-    """Return a column of times, with what its heading took from them unless `t0` lacks it too."""
-    heading = table.headings[column]
-    days = table.numbers(column) * units.factor(heading.unit, units.TIME, "time", table.path)
-    return days + (heading.offset if t0 is None or t0 > heading.offset else 0)
-
-
-def _from_times(table: Table, times: Floats, options: Preparation) -> dict[str, Any]:
-    """Return the phases of some times, which are taken to be of the same kind as t0."""
-    if options.t0 is None or options.period is None:
-        raise InputError(
-            f"{table.path} has times, not phases: give {named('t0')} and {named('period')}"
-        )
-    ephemeris = Ephemeris(options.period, options.t0, options.quadratic)
-    return {"phase": ephemeris.cycles(times - options.t0), "ephemeris": ephemeris}
+    values = values[~np.isnan(values)]
+    return bool(values.size and np.all((values > _JULIAN_DATES[0]) & (values < _JULIAN_DATES[1])))
 
 
 def _of_each_spectrum(times: Floats, trail: Trail) -> Floats | None:

@@ -1,15 +1,19 @@
 """Spectra as a table of wavelength, flux and perhaps error and mask."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dopplercv.preparing.options import Preparation
+from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading import units
 from dopplercv.reading.choosing import Found
+from dopplercv.reading.fits.cards import Cards
 from dopplercv.reading.formats.exposures import exposure_unit
-from dopplercv.reading.formats.lists import place
+from dopplercv.reading.formats.placing import place
+from dopplercv.reading.instruments import USUAL
 from dopplercv.reading.names import Family, family_of, fluxes_among, medium_of
 from dopplercv.reading.pixels import given_family, spectrum_of
 from dopplercv.reading.table import Table
@@ -18,6 +22,7 @@ from dopplercv_core.errors import InputError, named
 from dopplercv_core.spectra.columns import number_spectra
 
 _SHORTEST_ORDER = 20  # Pixels. Shorter runs are rows out of order.
+_LARGEST_LOG10 = 6  # Of a wavelength in Å.
 
 Rows = NDArray[np.intp]
 
@@ -64,7 +69,7 @@ def found_in_table(
         raise InputError(f"{table.place(int(np.argmin(np.isfinite(wavelength))))}: no wavelength")
     try:
         with np.errstate(over="ignore"):
-            logarithms = axis == "loglam" and np.nanmax(wavelength) < 10
+            logarithms = axis == "loglam" and np.nanmax(wavelength) < _LARGEST_LOG10
             wavelength = (
                 10**wavelength if logarithms else units.to_angstroms(wavelength, heading.unit)
             )
@@ -79,24 +84,36 @@ def found_in_table(
         raise InputError(f"{table.place(int(np.argmin(np.isfinite(when))))}: no {role}")
     unit, lengths = _exposures(table, columns, role)
     groups = _groups(when, depth, wavelength)
-    found = []
+    found, cards = [], Cards(table.cards)
     for number, rows in enumerate(groups, start=1):
         own = {name: values[rows] for name, values in arrays.items()}
         spectrum = spectrum_of(
             str(table.path), np.nan_to_num(wavelength[rows]), own, flags, serious
         )
         spectrum.name = table.facts.get("object", "")
-        # That name is SDSS's, and so is the convention.
-        spectrum.medium = (
-            "vacuum" if axis == "loglam" else medium_of(f"{heading.name} {heading.unit}")
-        )
+        spectrum.medium = medium_of(f"{heading.name} {heading.unit}")
+        spectrum.has_unit = logarithms or bool(heading.unit)
         if unit:
             setattr(spectrum, unit, float(lengths[rows[0]]))
+        elif role == "time":  # The column may hold starts.
+            spectrum.seconds = cards.number(*cards.spelt(*USUAL.exposure))
         if role is not None:
-            place(spectrum, table, table.headings[columns[role]], role, float(when[rows[0]]))
+            place(spectrum, table.path, table.headings[columns[role]], role, float(when[rows[0]]))
         where = f"{'order' if depth == 1 else 'row'} {number} of {len(groups)}"
-        found.append((Found(spectrum, where if len(groups) > 1 else ""), int(rows[0]) // depth))
+        described = partial(describe_row, cards=cards, axis=axis)
+        one = Found(spectrum, where if len(groups) > 1 else "", describe=described)
+        found.append((one, int(rows[0]) // depth))
     return found
+
+
+def describe_row(spectrum: Spectrum, cards: Cards, axis: str) -> None:
+    """Fill in what the cards of a table give. `axis` is the role of its wavelengths."""
+    if cards.keys() - {"OBJECT", "SIGMA", "FWHM"}:
+        from dopplercv.reading.fits.observation import describe  # Astropy is slow to import.
+
+        describe(spectrum, cards)
+    if axis == "loglam":  # That name is SDSS's, and so is the convention.
+        spectrum.medium = spectrum.medium or "vacuum"
 
 
 def _groups(when: Floats, depth: int, wavelength: Floats) -> list[Rows]:

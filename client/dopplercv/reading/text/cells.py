@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from contextlib import suppress
 
+from dopplercv.reading.names import plain_role
+from dopplercv.reading.table import Heading
 from dopplercv.reading.text.numbers import is_missing, is_number
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # In order of preference; " " is any white space.
@@ -44,6 +46,11 @@ def _fitness(sample: list[str], delimiter: str) -> tuple[float, int]:
     return round(numeric / max(len(sample), 1), 1), max(widths.values(), default=0)
 
 
+def names_file(row: str) -> bool:
+    """Whether a row starts with what looks like the name of a file."""
+    return _SUFFIX.search(re.split(r"[\s,;|]", row.strip().replace('"', ""))[0]) is not None
+
+
 def first_data_row(rows: list[str], delimiter: str) -> int | None:
     """Return where the titles end. If no row is mostly numbers, as in a list, one will do."""
     for test in (_is_data, lambda cells: any(map(is_number, cells))):
@@ -72,9 +79,15 @@ def _is_data(cells: list[str]) -> bool:
     """Whether a row is data, sound or not, rather than a title."""
     filled = [cell for cell in cells if cell]
     numbers = sum(map(is_number, filled))
-    if numbers == 0:
+    # The columns of a table with one for each spectrum may be headed by numbers.
+    if numbers == 0 or _heads_axis(filled[0]):
         return False
     # A list's rows start with the name of a file; other rows with a number, however mistyped.
     values = numbers + sum(map(is_missing, filled))
     named = any(re.search(r"[\d._/]", cell) and not is_number(cell) for cell in filled[:2])
     return 2 * values > len(filled) or (named and values == len(filled) - 1)
+
+
+def _heads_axis(cell: str) -> bool:
+    heading = Heading.of(cell)
+    return plain_role(heading.name) in ("wavelength", "velocity") and len(cell) > 1

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dopplercv.reading.table import Heading
+from dopplercv.reading.names import plain_role
+from dopplercv.reading.table import Heading, labelled_number
 from dopplercv.reading.text.cells import split
 from dopplercv_core.errors import InputError
 
-_HEADING = re.compile(r'"([^"]*)"|((?:(?:radial|orbital) )?[^\s(\[]+(?:\s*[(\[].*?[)\]])?)', re.I)
+_HEADING = re.compile(
+    r'"([^"]*)"|((?:(?:radial|orbital) )?[^\s(\[]+(?:\s*[(\[].*?[)\]]\S*)?)', re.I
+)
 _PROSE = {"and", "against", "by", "for", "in", "of", "the", "versus", "vs", "vs."}
 _USUAL_UNITS = {"km/s", "angstrom", "å", "cycle", "cycles"}
 _OTHER_UNITS = {"m/s", "cm/s", "nm", "um", "deg", "degrees", "rad", "radians"}
@@ -25,7 +28,9 @@ class Layout:
 
     def readings(self, line: str) -> list[list[str]]:
         """Return the ways in which a line could label the columns."""
-        line = re.sub(r"(?i)(jd\w*) *([-−]) *(?=\d{5})", r"\1\2", line)  # As in HJD - 2450000.
+        line = re.sub(
+            r"(?i)(jd\w*\)?|time|\)) *([-−]) *(?=\d{5})", r"\1\2", line
+        )  # As in HJD - 2450000.
         cells = split(line, self.delimiter)
         line = re.sub(r"^\s*(columns?|units?)\s*[:=]", "", line, flags=re.I)
         return [
@@ -47,6 +52,8 @@ def find_headings(path: Path, preamble: list[tuple[str, bool]], layout: Layout) 
         for names in reversed(layout.readings(line)):
             headings = [Heading.of(name) for name in names]
             known = sum(bool(heading.role) for heading in headings)
+            if len(names) == width and headings[0].role and all(map(_is_numbered, names[1:])):
+                known = width
             if _PROSE & {name.lower() for name in names}:
                 continue
             needed = max(2, width / 2) if is_comment else 1
@@ -57,6 +64,11 @@ def find_headings(path: Path, preamble: list[tuple[str, bool]], layout: Layout) 
     if unmatched and not most:
         raise _misfit(path, unmatched, width)
     return _with_units(path, best, preamble[-1][0], layout) if preamble else best
+
+
+def _is_numbered(name: str) -> bool:
+    """Whether a name is that of one spectrum among several, as ``flux2`` or ``0.25`` is."""
+    return bool(labelled_number(name) or plain_role(name.rstrip("0123456789")))
 
 
 def _with_units(path: Path, headings: list[Heading], line: str, layout: Layout) -> list[Heading]:

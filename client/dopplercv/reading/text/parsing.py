@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from dopplercv.reading.table import Table
-from dopplercv.reading.text.cells import find_delimiter, first_data_row, split
+from dopplercv.reading.text.cells import find_delimiter, first_data_row, names_file, split
+from dopplercv.reading.text.comments import FITS_LINE, cards_in
 from dopplercv.reading.text.headings import Layout, find_headings
 from dopplercv.reading.text.numbers import decimal_mark, is_ambiguous, is_number, to_number
 from dopplercv_core.computing.arrays import Floats
@@ -75,6 +76,11 @@ def parse_table(path: Path, text: str) -> TextTable:
     delimiter = find_delimiter(rows)
     start = first_data_row(rows, delimiter)
     if start is None:
+        if any(map(names_file, rows[:2])):
+            raise InputError(
+                f"{path}: the list has no phases or times; give each file a number, under a "
+                "heading such as phase or HJD, or leave only the names if the files have dates"
+            )
         raise InputError(f"{path}: the file has no rows of numbers")
     above = [words for line, words in comments if line < lines[start]]
     titles, rows, lines = rows[:start], rows[start:], lines[start:]
@@ -83,13 +89,17 @@ def parse_table(path: Path, text: str) -> TextTable:
         rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
 
     facts = {m[1].lower(): m[2] for m in map(_FACT.fullmatch, above + titles) if m}
-    table = TextTable(path, [], facts, rows, lines, delimiter)
+    cards = cards_in(above + titles)
+    if "OBJECT" in cards and any(re.match(r"OBJECT\s*=", words) for words in above):
+        facts["object"] = cards["OBJECT"]  # Without its quotes and its comment.
+    table = TextTable(path, [], facts, rows, lines, delimiter, cards=cards)
     table.blocks = [
         _plain_block(rows[i : i + _BLOCK], delimiter) for i in range(0, len(rows), _BLOCK)
     ]
     _survey_cells(table)
     # Comments come first, so that a line which is not one has the last word.
-    preamble = [(words, True) for words in above] + [(words, False) for words in titles]
+    preamble = [(words, True) for words in above if not FITS_LINE.match(words)]
+    preamble += [(words, False) for words in titles]
     layout = Layout(delimiter, table.columns, len(split(rows[0], delimiter)))
     table.headings = find_headings(path, preamble, layout)
     if not text.endswith("\n") and lines[-1] == count + 1:
@@ -103,6 +113,9 @@ def _sort_lines(text: str) -> tuple[list[str], list[int], list[tuple[int, str]]]
         if not line.lstrip(" -")[:1].isdigit():
             if comment := _COMMENT.match(line):
                 comments.append((number, line[comment.end() :]))
+                continue
+            if FITS_LINE.match(line):  # IRAF writes a header above the numbers, with no marks.
+                comments.append((number, line.removeprefix('"')))
                 continue
             if not line.strip(' \t;,|"=-+`\xa0'):
                 continue
