@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from dopplercv.preparing.checking import contradictions
 from dopplercv.preparing.cleaning import despike, remove_continuum
 from dopplercv.preparing.continuum import find_spikes
 from dopplercv.preparing.culling import excluded, require_usable, short_names, skipped_notes
@@ -54,6 +55,7 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     ephemeris, notes = assign_phases(spectra, options)
     notes += doubts_about_files(spectra)
     correct_wavelengths(spectra, options.frame)
+    notes += contradictions(spectra, options)
     lines = [about_line(spectrum, options.line, options.medium) for spectrum in spectra]
     profile = _choose_ranges(lines, options)
     for line in usable(lines):
