@@ -86,17 +86,10 @@ def conflicts(spectrum: Spectrum, coords: Coords | None, given: bool = False) ->
         yield from _of_position(spectrum, coords, given)
 
 
-def drop_copied_dates(spectra: Sequence[Spectrum]) -> None:
-    """Set aside an HJD or a BJD that is the plain date, if the position shows it should not be."""
-    for spectrum in spectra:
-        date, coords = spectrum.stated.date, spectrum.coords
-        if date and coords and spectrum.listed_time is None:
-            copies = {
-                other.kind
-                for other in spectrum.stated.dates
-                if _is_copy(other, date) and any(_of_dates(date, other, coords))
-            }
-            spectrum.times = {k: value for k, value in spectrum.times.items() if k not in copies}
+def is_uncorrected(other: Date, spectrum: Spectrum) -> bool:
+    """Whether an HJD or a BJD is the plain date, though the position shows that it cannot be."""
+    date, coords = spectrum.stated.date, spectrum.coords
+    return bool(date and coords and _is_copy(other, date) and any(_of_dates(date, other, coords)))
 
 
 def _is_copy(other: Date, date: Date) -> bool:
@@ -177,8 +170,9 @@ def _of_position(spectrum: Spectrum, coords: Coords, given: bool) -> Iterator[Co
 def _leeway(spectrum: Spectrum) -> float:
     """Return how many days from mid-exposure the telescope's state may have been recorded."""
     half = (spectrum.seconds or 0) / 2 * _SECOND
-    middle = spectrum.times.get("jd")
-    return _POINTING + max(half, middle - spectrum.start if middle and spectrum.start else half)
+    if (date := spectrum.stated.date) is None or date.kind != "jd":
+        return _POINTING + half + _LIGHT_TIME
+    return _POINTING + max(half, date.middle - (spectrum.start or date.middle))
 
 
 def _hours_apart(one: float, other: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dopplercv.preparing.checking import drop_copied_dates
+from dopplercv.preparing.mending import mend_dates
 from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.printed import system_in
 from dopplercv.preparing.spectrum import Spectrum
@@ -91,7 +91,7 @@ def elapsed_days(
     assert options.t0 is not None
     assert options.period is not None
     _require_times(spectra)
-    drop_copied_dates(spectra)
+    mend_dates(spectra)
     t0, stated = options.t0, stated_system(options)
     topic = "phases"
     if (alike := _as_listed(spectra, t0, stated)) is not None:

@@ -8,17 +8,23 @@ import numpy as np
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.trail import Trail, points_by_spectrum
 
+WINDOW = 1.45  # In half-widths of the line. By default the map reaches 1/√2 of the window.
+
 _BINS = 200
 
 
 @dataclass(frozen=True)
 class Profile:
-    """A mean spectrum against velocity, with the ranges in use, all in km/s."""
+    """A mean spectrum against velocity, with the ranges in use, all in km/s.
+
+    `left_out` names the neighbours that the window stops short of.
+    """
 
     velocity: Floats
     flux: Floats
     window: tuple[float, ...] = ()
     bands: tuple[float, ...] = ()
+    left_out: str = ""
 
 
 def binned(

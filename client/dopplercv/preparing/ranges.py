@@ -1,11 +1,13 @@
 """The window and the continuum bands that the spectra of a line suggest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from dopplercv.preparing.continuum import robust_polynomial, running_median, scatter
-from dopplercv.preparing.profile import Profile, trimmed_mean
+from dopplercv.preparing.narrow import among_many
+from dopplercv.preparing.neighbours import own_light, wall
+from dopplercv.preparing.profile import WINDOW, Profile, binned, trimmed_mean
 from dopplercv_core.computing.arrays import Bools, Floats
 
 SEARCH = 5000.0  # km/s on either side of the line.
@@ -18,25 +20,34 @@ _BLENDED = 700.0  # A nearer line cannot be told from this one.
 
 _PHASE_GROUPS = 10
 _FAINTEST = 0.03  # Of the continuum: a fainter line may be a ripple in it.
+_SHELF = 0.08  # Of the peak: a lower shelf is too faint to matter.
 _SLACK = 0.2  # Of the half-width: a smaller swing is the mean's own faint wing.
-# In half-widths of the line. By default the map reaches 1/√2 of the window.
-_WINDOW, _BAND_START = 1.45, 1.15
+_BAND_START = 1.15  # In half-widths of the line.
 
 Span = tuple[float, float]
 
 
 def suggest_ranges(
-    velocity: Floats, rows: Floats, others: Sequence[float], wanted: Sequence[float]
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Return a window that lets the map hold the line's wings, and a band beyond each wing.
+    pairs: Sequence[tuple[Floats, Floats]],
+    span: Span,
+    known: Mapping[str, float],
+    wanted: Sequence[float],
+    free: bool,
+) -> Profile:
+    """Return the mean, a window that lets the map hold the wings, and a band beyond each wing.
 
-    `rows` are the spectra in order of phase. `others` are the velocities of known lines, and
-    `wanted` those of any that the window must hold too.
+    `pairs` are the spectra in order of phase. `known` are the velocities of lines by name, and
+    `wanted` those of any that the window must hold too. It is `free` unless the user gives it.
     """
-    low, high = velocity[0], velocity[-1]
-    others = [v for v in others if all(abs(v - own) > _BLENDED for own in (0, *wanted))]
-    excess, noise = _less_continuum(velocity, trimmed_mean(rows), others)
+    if free and not wanted and (narrow := among_many(pairs, *span)):
+        return narrow
+    velocity, rows = binned(pairs, *span)
+    low, high, mean = velocity[0], velocity[-1], trimmed_mean(rows)
+    others = [v for v in known.values() if all(abs(v - own) > _BLENDED for own in (0, *wanted))]
+    excess, noise = _less_continuum(velocity, mean, others)
     valleys = {v: end for v in others if (end := _valley(velocity, excess, noise, v, wanted))}
+    shelves = {v: end for v in others if (end := _shelf(velocity, excess, noise, v, wanted))}
+    valleys |= {v: min(end, valleys.get(v, end), key=abs) for v, end in shelves.items()}
     walls = (
         max((end for v, end in valleys.items() if v < 0), default=low),
         min((end for v, end in valleys.items() if v > 0), default=high),
@@ -56,16 +67,29 @@ def suggest_ranges(
     blue = max([walls[0], *(min(v + width, first) for v in others if v < 0)])
     red = min([walls[1], *(max(v - width, last) for v in others if v > 0)])
     if wanted:
-        margin = (_WINDOW - 1) * own
+        margin = (WINDOW - 1) * own
         window = max(first - margin, blue), min(last + margin, red)
         starts = first - margin / 3, last + margin / 3
     else:
-        window = max(centre - _WINDOW * wing, blue), min(centre + _WINDOW * wing, red)
+        window = max(centre - WINDOW * wing, blue), min(centre + WINDOW * wing, red)
         starts = centre - _BAND_START * wing, centre + _BAND_START * wing
+    starts = min([starts[0], *shelves]), max([starts[1], *shelves])  # A shelf is no continuum.
     crowds = others, list(valleys)
     near, far = _band(max(-starts[0], 50.0), -low, [[-v for v in c] for c in crowds], width)
     bands = -far, -near, *_band(max(starts[1], 50.0), high, crowds, width)
-    return tuple(round(float(v)) for v in window), tuple(map(float, bands))
+    # The lines on a side are named if the window ends where they begin.
+    names = [
+        name
+        for name, v in sorted(known.items(), key=lambda line: line[1])
+        if v in valleys and window[v > 0] == (blue, red)[v > 0]
+    ]
+    return Profile(
+        velocity,
+        mean,
+        tuple(round(float(v)) for v in window),
+        tuple(map(float, bands)),
+        ", ".join(names),
+    )
 
 
 def stands_out(profile: Profile, others: Sequence[float]) -> bool:
@@ -85,8 +109,8 @@ def suggest_degree(profile: Profile) -> int:
     """Return 2 if the continuum is plainly curved, and else 1, which is less noisy."""
     v, (a, b, c, d) = profile.velocity, profile.bands
     inside = ((v >= a) & (v <= b)) | ((v >= c) & (v <= d))
-    # Across a gap much wider than the bands, a curve would be a guess.
-    if inside.sum() < 12 or c - b > 6 * min(b - a, d - c):
+    # Across a gap much wider than the bands, or with one unseen, a curve would be a guess.
+    if inside.sum() < 12 or b < v[0] or c > v[-1] or c - b > 6 * min(b - a, d - c):
         return 1
     x, y = v[inside], profile.flux[inside]
     straight, curved = (robust_polynomial(x, y, degree) for degree in (1, 2))
@@ -127,6 +151,31 @@ def _valley(
     shoulder = smooth[(along > 0.8) & (along < 1.2)].mean()
     level = smooth[between].min() < 0.25 * peak and shoulder > max(3 * noise, 0.7 * smooth[lowest])
     return nearest + 0.65 * (other - nearest) if level else None
+
+
+def _shelf(
+    velocity: Floats, excess: Floats, noise: float, other: float, wanted: Sequence[float]
+) -> float | None:
+    """Return where this line gives way to light that runs on, with no valley, to another line."""
+    if not velocity[0] < other < velocity[-1] or any(own * other > 0 for own in wanted):
+        return None
+    smooth, side = running_median(excess, 3), int(np.sign(other))
+    core = (np.abs(velocity) <= _CORE) & (velocity / other < 0.5)
+    peak, level = smooth[core].max(initial=0), np.median(smooth[np.abs(velocity - other) < _DIP])
+    floor = max(3 * noise, _SHELF * peak)
+    if not floor < level < 0.8 * peak:
+        return None
+    ends = velocity[core & (smooth >= (peak + level) / 2)][[0, -1]]
+    own = own_light(velocity, smooth, *ends)
+    start = ends[int(side > 0)]
+    end = wall(velocity, own, smooth - own, floor, start, side)
+    if end is None or end / other > 0.9:
+        return None
+    before = (other - velocity) * side >= 0
+    unbroken = smooth[before & ((velocity - start) * side >= 0)].min() > max(level / 2, floor)
+    # A wing that is stronger on one side falls all the way, and a shelf does not.
+    flat = np.median(smooth[before & ((velocity - end) * side >= 0)]) < 2 * level
+    return end if unbroken and flat else None
 
 
 def _bright(

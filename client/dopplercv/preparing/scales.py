@@ -13,9 +13,7 @@ READINGS: dict[str, Callable[[Floats], Floats]] = {
     "decimal logarithms of Å": lambda values: 10**values,
     "natural logarithms of Å": np.exp,
 }
-_WIDEST = (
-    30  # The ratio of a spectrum's ends. Pixel numbers, which start at 1, would hold any line.
-)
+_WIDEST = 30  # The ratio of a spectrum's ends. Pixel numbers from 1 would hold any line.
 
 
 def reading_for(scales: Sequence[Floats], line: float) -> str | None:

@@ -7,12 +7,18 @@ from typing import Self
 
 import numpy as np
 
+from dopplercv.preparing.continuum import scatter
 from dopplercv.preparing.scales import READINGS, reading_for
 from dopplercv.preparing.statements import Statements
 from dopplercv.preparing.systems import TimeSystem
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note
+
+_SAME_ORDER = 0.05  # Of a spectrum's length.
+_BRIGHTER = 2.0  # In signal to noise.
+_SAMPLE = 10  # Of a series, to judge its arm by.
+_ROOM = 0.007  # Of the wavelength, which is 2,100 km/s.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +90,8 @@ class Spectrum:
         The kind of file, in words.
     orders
         If no line was named in reading, all the orders and arms of the exposure.
+    series
+        All the exposures of its arm, if one image holds them, so that one arm serves for all.
     fault
         Why the spectrum cannot be used, in words that follow its name; or empty.
     """
@@ -116,6 +124,7 @@ class Spectrum:
     layout: str = ""
     product: Product | None = None
     orders: "list[Spectrum]" = field(default_factory=list)
+    series: "list[Spectrum]" = field(default_factory=list, repr=False, compare=False)
     fault: str = ""
     notes: list[Note] = field(default_factory=list)
 
@@ -162,6 +171,11 @@ class Spectrum:
         ends = self.wavelength
         return min(line - ends[0], ends[-1] - line) / (ends[-1] - ends[0] or 1) if ends.size else -1
 
+    def has_range_of(self, other: Self) -> bool:
+        """Whether two spectra end at much the same wavelengths, as those of one arm do."""
+        ends = (*other.wavelength[:1], *other.wavelength[-1:])
+        return all(abs(self.margin(end)) < _SAME_ORDER for end in ends)
+
     def about(self, line: float) -> Self:
         """Return a copy that can be prepared, with the pixels of the order that suits a line."""
         copied, orders = copy.copy(self), [copy.copy(order) for order in self.orders or [self]]
@@ -169,7 +183,7 @@ class Spectrum:
         for order in orders:
             order.notes = []
         settle_unit(orders, line)
-        best = most_central(orders, line)[0]
+        best = best_order(orders, line)[0]
         copied.wavelength, copied.flux, copied.error = best.wavelength, best.flux, best.error
         copied.notes += best.notes
         return copied
@@ -184,10 +198,33 @@ class Spectrum:
         self.notes = [note for note in self.notes if note.kind not in kinds]
 
 
-def most_central(spectra: Sequence[Spectrum], line: float) -> list[Spectrum]:
-    """Return those of the order in which a line is most central, or nearly so."""
+def best_order(spectra: Sequence[Spectrum], line: float) -> list[Spectrum]:
+    """Return those of the order in which a line is most central, unless another is far brighter.
+
+    An arm's wavelengths may run well past the end of its light.
+    """
     most = max(spectrum.margin(line) for spectrum in spectra)
-    return [spectrum for spectrum in spectra if spectrum.margin(line) > most - 0.05]
+    central = [spectrum for spectrum in spectra if spectrum.margin(line) > most - _SAME_ORDER]
+    rivals = [s for s in spectra if s.margin(line) > 0 and not s.has_range_of(central[0])]
+    if rivals:
+        best = max(rivals, key=lambda spectrum: _brightness(spectrum, line))
+        if _brightness(best, line) > _BRIGHTER * _brightness(central[0], line) > 0:
+            return [spectrum for spectrum in rivals if spectrum.has_range_of(best)]
+    return central
+
+
+def _brightness(spectrum: Spectrum, line: float) -> float:
+    sample = spectrum.series[:: 1 + len(spectrum.series) // _SAMPLE] or [spectrum]
+    return float(np.median([_signal_to_noise(one, line) for one in sample]))
+
+
+def _signal_to_noise(spectrum: Spectrum, line: float) -> float:
+    """Return that of a pixel near a line, or 0 if the spectrum ends too soon for its wings."""
+    offsets = spectrum.wavelength / line - 1
+    flux = spectrum.flux[(np.abs(offsets) < _ROOM) & np.isfinite(spectrum.flux)]
+    if flux.size < 8 or offsets[0] > -_ROOM or offsets[-1] < _ROOM:
+        return 0.0
+    return abs(float(np.median(flux))) / (scatter(np.diff(flux)) or np.inf)
 
 
 def settle_unit(spectra: Sequence[Spectrum], line: float) -> None:

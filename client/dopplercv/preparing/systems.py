@@ -9,7 +9,8 @@ FULL_DATE = 2e6  # A Julian date is above this, and a shortened one below.
 
 _EARLIEST_MJD, _LATEST = MJD_ZERO + 1e4, 3e6
 _USUAL_SCALES = {"jd": "utc", "hjd": "utc", "bjd": "tdb"}
-_HELIOCENTRIC, _BARYCENTRIC = {"kind": "hjd"}, {"kind": "bjd"}
+_HELIOCENTRIC: dict[str, str | float] = {"kind": "hjd"}
+_BARYCENTRIC: dict[str, str | float] = {"kind": "bjd"}
 _MEANINGS: dict[str, dict[str, str | float]] = {
     "jd julian": {},
     "mjd modified": {"modified": True},

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dopplercv.preparing.options import Preparation
-from dopplercv.preparing.spectrum import Spectrum, most_central, settle_unit
+from dopplercv.preparing.spectrum import Spectrum, best_order, settle_unit
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.reporting.notes import counted
 
@@ -41,6 +41,8 @@ class Found:
         Of several versions of one spectrum, the lowest is taken.
     describe
         Fills in its time and the rest, which is slow, and needless for most orders.
+    arm
+        The name of its extension, if that holds a whole series.
     """
 
     spectrum: Spectrum
@@ -48,6 +50,7 @@ class Found:
     rank: int = 0
     coadd: bool = False
     describe: Callable[[Spectrum], None] = field(default=lambda _: None)
+    arm: str = ""
 
 
 def choose(found: Sequence[Found], request: Request) -> list[Spectrum]:
@@ -69,11 +72,12 @@ def choose(found: Sequence[Found], request: Request) -> list[Spectrum]:
     seen: list[tuple[float, Spectrum]] = []
     for number, one in enumerate(usable):
         one.describe(one.spectrum)
-        key = number if request.stacked else _when(one.spectrum, seen)
+        key = number if request.stacked and not one.arm else _when(one.spectrum, seen)
         exposures.setdefault(key, []).append(one)
     chosen = [_best(group, request) for group in exposures.values()]
     passed["of another order, object or kind"] = len(usable) - len(chosen) if line else 0
     others = ", ".join(f"{count:,} {why}" for why, count in passed.items() if count)
+    rivals = {one.arm for one in usable} - {one.arm for one in chosen}
     for number, one in enumerate(chosen, start=1):
         spectrum = one.spectrum
         spectrum.source = (
@@ -81,6 +85,8 @@ def choose(found: Sequence[Found], request: Request) -> list[Spectrum]:
         )
         if others and len(chosen) == 1 and one.place:
             spectrum.note(f"{one.place[0].upper()}{one.place[1:]} is used.", "layout")
+        if len(chosen) > 1 and one.arm and rivals:
+            spectrum.note(f"The extension {one.arm} is used; --hdu takes another.", "layout")
         if others:
             total = counted(len(found), "spectrum", "spectra")
             spectrum.note(f"Of a file's {total}, these are passed over: {others}.", "layout")
@@ -94,23 +100,21 @@ def _when(spectrum: Spectrum, seen: list[tuple[float, Spectrum]]) -> Hashable:
         return spectrum.phase, None
     place = bisect.bisect(seen, date, key=lambda pair: pair[0])
     for known, other in sorted(seen[max(place - 1, 0) : place + 1], key=lambda p: abs(p[0] - date)):
-        ends = spectrum.wavelength[[0, -1]] if spectrum.wavelength.size else ()
-        same_arm = all(abs(other.margin(end)) < 0.02 for end in ends)
-        if abs(known - date) < (_SAME_CLOCK if same_arm else _OTHER_CLOCK):
+        if abs(known - date) < (_SAME_CLOCK if spectrum.has_range_of(other) else _OTHER_CLOCK):
             return spectrum.phase, known
     seen.insert(place, (date, spectrum))
     return spectrum.phase, date
 
 
 def _best(group: list[Found], request: Request) -> Found:
-    """Return the order in which the line is most central, of the first or the wanted object."""
+    """Return the order that suits the line, of the first or the wanted object."""
     line, aperture = request.options.wavelength, request.options.aperture
     group = [one for one in group if one.rank == min(other.rank for other in group)]
     spectra = [one.spectrum for one in group]
     if line is None and aperture is None:
         spectra[0].orders = spectra if len(spectra) > 1 else []
     if line is not None:
-        central = set(map(id, most_central(spectra, line)))
+        central = set(map(id, best_order(spectra, line)))
         group = [one for one in group if id(one.spectrum) in central]
     if aperture is None or len(group) == 1:
         return group[0]

@@ -22,8 +22,8 @@ _NAMES = {
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
     "file": "file filename name files path spectrumfile",
-    "time": "time times t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc mjdutc "
-    "mjdobs jdobs mjdstart jdstart mjdbeg mjdmid jdmid hjdmid bjdmid",
+    "time": "time times t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc "
+    "mjdutc mjdobs jdobs mjdstart jdstart mjdbeg mjdmid jdmid hjdmid bjdmid",
     "mask": "mask masked qual quality dq flag flags bpm pixmask andmask qualdata",
     "good": "gpm good goodpix",
     "other": "sky background bg cont continuum model blaze snr telluric dlldata",
@@ -44,7 +44,8 @@ _DECIDING = (
     ("flux", "flux counts flam fnu spec spectrum intensity"),
 )
 _MOMENTS = re.compile(
-    r"\b(?:(?P<middle>mid(?!night|as)|cent(?:re|er) of (?:the )?(?:exp|obs|int)|central)|(?P<start>start|beg|open)|(?P<end>end\b))",
+    r"\b(?:(?P<middle>mid(?!night|as)|cent(?:re|er) of (?:the )?(?:exp|obs|int)|central)"
+    r"|(?P<start>start|beg|open)|(?P<end>end\b))",
     re.I,
 )
 _MEDIA = {"air": "air", "awav": "air", "vac": "vacuum", "vacuum": "vacuum"}

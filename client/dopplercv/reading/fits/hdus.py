@@ -113,7 +113,9 @@ def _content(hdus: Any, request: Request) -> Trail | Table | list[Spectrum]:
         return tables[0]
     advice = f"; name what to read with {named('hdu')} and {named('columns')}"
     if sum(hdu.data is not None for hdu in hdus) < 2 and all(hdu.is_image for hdu in hdus):
-        advice = ""  # There is nothing else to name.
+        # There is nothing else to name.
+        rows = "; if its rows are exposures, give a list with its name and a phase or time for each"
+        advice = rows if causes and "not an extracted" in causes[0] else ""
     raise InputError(
         f"{request.path}: {causes[0] if causes else 'no spectrum is found'}. It holds "
         f"{_inventory(hdus)}{advice}"

@@ -47,10 +47,7 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
         if objects or (iraf and count > 1 and request.options.aperture is not None):
             wanted = [numbered_row(count, request)]
         elif count > 1 and not iraf:
-            raise ValueError(
-                f"it is a {hdu.data.shape} image, not an extracted spectrum; if its rows are "
-                "exposures, read it through a list that has its name and a phase or time for each"
-            )
+            raise ValueError(f"it is a {hdu.data.shape} image, not an extracted spectrum")
     if instrument.blank is not None:
         arrays["flux"] = np.where(arrays["flux"] == instrument.blank, np.nan, arrays["flux"])
     scales = arrays.pop("wavelength", None)
@@ -61,7 +58,7 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
     preferred = [name.upper() for name in instrument.fluxes]
     rank = preferred.index(hdu.name) if hdu.name in preferred else len(preferred)
     rank += 0 if hdu is hdus[0] or role_of(hdu.name) == "flux" or hdu.name in preferred else 1
-    found = []
+    found, arm = [], (hdu.name or "0") if any(rows) else ""
     for row in wanted:
         own = {role: values[row] for role, values in arrays.items()}
         spectrum = spectrum_of(str(request.path), scales[row], own, instrument.flags)
@@ -72,7 +69,10 @@ def found_in_image(hdus: Any, hdu: Any, request: Request) -> list[Found]:
             spectrum.note("There is no CRPIX1, so it is 0, as the standard says.", "assumed pixel")
         where = f"aperture {row + 1} of {count}" if count > 1 else f"HDU {hdus.index(hdu)}"
         facts = partial(_describe, cards=Cards(rows[row], *cards.layers), request=request)
-        found.append(Found(spectrum, where, rank, "COADD" in hdu.name, facts))
+        found.append(Found(spectrum, where, rank, "COADD" in hdu.name, facts, arm))
+    series = [one.spectrum for one in found] if arm and exposures == count else []
+    for spectrum in series:
+        spectrum.series = series
     return found
 
 
@@ -194,8 +194,8 @@ def _companions(hdus: Any, hdu: Any, request: Request) -> Iterator[tuple[str, An
         images = [o for o in images if o.ver == hdu.ver or o.name not in several]
         names = ["FLUX" if o is hdu and role_of(o.name) != "flux" else o.name for o in images]
         family = family_of(names, images.index(hdu))
-    for place, role in filter(None, (family.wavelength, family.error, family.mask)):
-        other = images[place]
+    for number, role in filter(None, (family.wavelength, family.error, family.mask)):
+        other = images[number]
         if request.options.columns is not None:
             other = next((o for o in hdus if (o.name, o.ver) == (other.name, hdu.ver)), other)
         if not other.is_image or other.data is None:

@@ -24,8 +24,8 @@ _FASTEST = 31.0  # km/s, of the Earth along any line of sight.
 
 def describe_position(spectrum: Spectrum, cards: Cards, instrument: Instrument) -> None:
     """Fill in the position and the site. The dates must be known, as they may tell RA's unit."""
-    for keys in instrument.sites:
-        longitude, latitude, height = map(cards.number, keys)
+    for site in instrument.sites:
+        longitude, latitude, height = map(cards.number, site)
         if longitude is not None and latitude is not None and abs(latitude) <= 90:
             spectrum.site = longitude, latitude, height or 0.0
             break

@@ -24,9 +24,7 @@ _CLOCKS = {
 _ISO = re.compile(r"(\d{4}-\d\d?-\d\d?|\d\d/\d\d/\d\d)(?:[T ](\S+?)Z?)?")
 _BEIJING = 8 / 24  # Days ahead of UTC, for LAMOST's count of local minutes.
 _SECOND = 1 / SECONDS_PER_DAY
-_WEIGHTED = (
-    0.15  # Of the exposure: how far a middle that is weighted by flux may be from the other.
-)
+_WEIGHTED = 0.15  # Of the exposure: how far weighting by flux may move the middle.
 _COARSEST = 1e-3  # Days. A date with fewer digits is round by chance.
 
 
@@ -121,11 +119,11 @@ def _stamps(own: Cards, cards: Cards, instrument: Instrument) -> Iterator[_Stamp
     plain = next((stamp for stamp in stamps if stamp.kind == "jd"), None)
     stamps += _clocks(own, cards, plain)
     half = (cards.number(*instrument.exposure) or 0) / 2 * _SECOND
-    start = _first(stamps, "start")
     for stamp in stamps:
         said = _kind_in(cards.comment(stamp.card)) if stamp.card in moments else ""
         # A program may call a date heliocentric, and for want of a position leave it as it was.
-        plainly = start and min(abs(stamp.date - start.date - x) for x in (0, half)) < _SECOND
+        gaps = (stamp.date - one.date for one in stamps if one is not stamp and one.kind == "jd")
+        plainly = any(min(abs(gap), abs(gap - half)) < _SECOND for gap in gaps)
         yield stamp._replace(kind=said) if said and stamp.kind == "jd" and not plainly else stamp
     if not stamps:  # Some writers pad a bare date with midnight, so that is a last resort.
         for key in own.spelt(*_DAYS):

@@ -54,7 +54,7 @@ def locate(listing: Path, name: str) -> Path:
 
 
 def is_list_of_names(listing: Path, text: str) -> bool:
-    """Whether the first row of a text, comments and a heading aside, is a file's name and no more."""
+    """Whether the rows of a text, comments and a heading aside, are names of files alone."""
     name = next(_names(text), "")
     alone = names_file(name) and not re.search(r"[\s,;|]", name)
     if not (alone or os.path.isfile(locate(listing, name))):  # noqa: PTH113

@@ -41,10 +41,10 @@ def trail_from_table(table: Table, options: Preparation, as_listed: bool = False
         if role in columns:
             unit = table.headings[columns[role]].unit
             values[role] = values[role] * units.factor(unit, scale, role, table.path)
-    times, remarks = None, []
+    times, remarks = None, list[Note]()
     if timed:
         times, ephemeris, remarks = timed_points(table, columns, options, as_listed)
-        values |= {"phase": ephemeris.cycles(times - ephemeris.t0), "ephemeris": ephemeris}
+        values |= {"phase": ephemeris.cycles(times - (options.t0 or 0)), "ephemeris": ephemeris}
         columns["phase"] = columns["time"]
     elif "time" in columns:
         with suppress(InputError):  # Beside phases, it may be any remark, such as a date in words.

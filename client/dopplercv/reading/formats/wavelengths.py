@@ -92,7 +92,7 @@ def found_in_table(
         )
         spectrum.name = table.facts.get("object", "")
         spectrum.medium = medium_of(f"{heading.name} {heading.unit}")
-        spectrum.has_unit = logarithms or bool(heading.unit)
+        spectrum.has_unit = bool(logarithms or heading.unit)
         if unit:
             setattr(spectrum, unit, float(lengths[rows[0]]))
         elif role == "time":  # The column may hold starts.
