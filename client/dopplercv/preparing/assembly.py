@@ -14,7 +14,7 @@ from dopplercv.preparing.culling import excluded, require_usable, short_names, s
 from dopplercv.preparing.frames import correct_wavelengths
 from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.phases import adopt_listed_time, assign_phases
-from dopplercv.preparing.profile import Profile, binned, trimmed_mean
+from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.ranges import SEARCH, reaches_edge, suggest_ranges
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.preparing.velocities import LineSpectrum, about_line, require_line, usable
@@ -65,6 +65,9 @@ def assemble(spectra: Sequence[Spectrum], options: Preparation, name: str) -> tu
     found = "as given" if options.window else "as the mean spectrum suggests"
     low, high = profile.window
     notes.append(Note(f"Velocities {low:g} to {high:g} km/s are kept, {found}.", "window"))
+    if profile.left_out:
+        words = f"The window stops short of {profile.left_out}. To map more, give --window."
+        notes.append(Note(words, "window"))
     if profile.bands and options.continuum is None and reaches_edge(profile):
         words = "The line fills the spectra, so the continuum bands may lie on its wings."
         notes.append(Note(words, "continuum"))
@@ -129,15 +132,15 @@ def _choose_ranges(lines: Sequence[LineSpectrum], options: Preparation) -> Profi
         level = np.mean(np.abs(line.flux[near])) if line.spectrum.has_continuum else 1.0
         pairs.append((line.velocity[near], line.flux[near] / (level or 1.0)))
     lines = usable(lines)
-    velocity, rows = binned(pairs, low, high)
-    others = list(neighbours(options.wavelength).values())
-    flux, (window, bands) = trimmed_mean(rows), suggest_ranges(velocity, rows, others, blends)
+    known, free = neighbours(options.wavelength), options.window is None
+    found = suggest_ranges(pairs, (low, high), known, blends, free)
+    velocity, flux, window, bands = found.velocity, found.flux, found.window, found.bands
     if not any(line.spectrum.has_continuum for line in lines) and options.normalise is None:
         if high - low < 1.9 * SEARCH:  # Whoever removed the continuum also cut out the line.
             ends = np.array([line.velocity[[0, -1]] for line in lines])
             window = math.floor(ends.min()), math.ceil(ends.max())
         return Profile(velocity, flux, options.window or window)
-    return Profile(velocity, flux, options.window or window, given or bands)
+    return Profile(velocity, flux, options.window or window, given or bands, found.left_out * free)
 
 
 def _shared_notes(spectra: Sequence[Spectrum]) -> Iterator[Note]:
