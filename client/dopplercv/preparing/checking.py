@@ -118,9 +118,9 @@ def _of_dates(date: Date, other: Date, coords: Coords | None) -> Iterator[Confli
 
 
 def _of_sidereal_time(spectrum: Spectrum, date: Date) -> Iterator[Conflict]:
-    stated, site = spectrum.stated.sidereal_time, spectrum.stated.site
-    if stated and site:
-        times = (almanac.sidereal_time(date.middle, sign * site[0]) for sign in (1, -1))
+    stated, sites = spectrum.stated.sidereal_time, spectrum.stated.sites
+    if stated and sites:
+        times = (almanac.sidereal_time(date.middle, longitude) for longitude, _ in sites)
         gap = min(_hours_apart(time, stated.value) for time in times) / 24
         if gap > _leeway(spectrum):
             yield Conflict(
@@ -148,19 +148,16 @@ def _of_position(spectrum: Spectrum, coords: Coords, given: bool) -> Iterator[Co
                 f"and not {stated.correction.value:.1f}"
             )
             yield Conflict(f"{name} and {stated.correction.card}", words, positional=True)
-    if date and stated.airmass and stated.site:
-        longitude, latitude = stated.site
+    if date and stated.airmass and stated.sites:
         hours = 24 * _leeway(spectrum) * np.linspace(-1, 1, 25)
-        east, west = (
-            almanac.zenith_distances(
-                almanac.sidereal_time(date.middle, x) + hours, latitude, coords
-            )
-            for x in (longitude, -longitude)
-        )
+        tracks = [
+            almanac.zenith_distances(almanac.sidereal_time(date.middle, x) + hours, y, coords)
+            for x, y in stated.sites
+        ]
         # Near the zenith, the last digit of an airmass is worth several degrees.
         low, high = np.degrees(np.arccos(np.minimum(1 / (stated.airmass.value + _ROUNDED), 1)))
-        if not any(z.min() - _ANGLE < high and low < z.max() + _ANGLE for z in (east, west)):
-            middle = east[east.size // 2]
+        if not any(z.min() - _ANGLE < high and low < z.max() + _ANGLE for z in tracks):
+            middle = tracks[0][hours.size // 2]
             seen = f"at airmass {1 / np.cos(np.radians(middle)):.2f}" if middle < 85 else "not up"
             words = f"at {date.cards} the star is {seen}, and the card has {stated.airmass.value:g}"
             # The clock may as well be at fault, and then by hours.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from dopplercv.preparing.continuum import scatter
 from dopplercv.preparing.neighbours import own_light, wall
@@ -18,6 +19,7 @@ _WIDEST = 300.0  # Its FWHM.
 
 _BINS, _GROUPS, _MOST_SPECTRA = 1500, 24, 240
 _SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
+_CLEAR = 0.15  # Of the pixels: at least so many are taken for continuum.
 _WING, _NEIGHBOUR = 0.04, 0.1  # Of the line's depth: where it ends, and what counts beside it.
 
 
@@ -30,6 +32,9 @@ def among_many(pairs: Sequence[tuple[Floats, Floats]], low: float, high: float) 
         return None
     pairs = pairs[:: 1 + len(pairs) // _MOST_SPECTRA]
     velocity, rows = binned(pairs, max(low, -_SPAN), min(high, _SPAN), _BINS)
+    near = rows[:, np.abs(velocity) < 4 * _NEAR] - np.median(rows, axis=1, keepdims=True)
+    if not near.size or np.median(near.max(axis=1) + near.min(axis=1)) > 0:
+        return None  # It is in emission.
     groups = np.array_split(rows, min(_GROUPS, len(rows)))
     depths = np.array([_depth(velocity, np.median(group, axis=0)) for group in groups])
     noise = scatter(depths[depths < 0]) if np.any(depths < 0) else 0.0
@@ -55,7 +60,7 @@ def among_many(pairs: Sequence[tuple[Floats, Floats]], low: float, high: float) 
     # A neighbour's wing reaches a little nearer than where it shows.
     blue = max(first - margin, -np.inf if walls[0] is None else walls[0] + half / 2)
     red = min(last + margin, np.inf if walls[1] is None else walls[1] - half / 2)
-    width = max(2 * wing, 12 * (velocity[1] - velocity[0]))
+    width = max(wing / 2, 12 * (velocity[1] - velocity[0]))
     clutter = np.maximum(depths, 0).mean(axis=0) / shape.max()
     sides = _clearest(velocity, clutter, first, -width), _clearest(velocity, clutter, last, width)
     if len(bands := sides[0] + sides[1]) < 4:
@@ -74,35 +79,41 @@ def among_many(pairs: Sequence[tuple[Floats, Floats]], low: float, high: float) 
 def _depth(velocity: Floats, flux: Floats) -> Floats:
     """Return how far a smoothed spectrum lies under the continuum that runs above its lines."""
     flux = np.convolve(np.pad(flux, 2, "edge"), _SMOOTHING, "valid")
+    # Pixels this far apart are independent, even in a spectrum that was resampled.
+    noise = scatter(flux[8:] - 2 * flux[4:-4] + flux[:-8]) / np.sqrt(6) if flux.size > 8 else 0.0
     clear = np.ones(flux.size, bool)
     for _ in range(8):
         depth: Floats = Polynomial.fit(velocity[clear], flux[clear], 2)(velocity) - flux
         above = depth[depth < 0]
-        if not above.size or (clear := depth < 2 * scatter(above)).sum() < 8:
-            break
+        limit = 2 * min(scatter(above), noise) if above.size else 0.0
+        clear = depth <= max(limit, np.quantile(depth, _CLEAR))
     return depth
 
 
 def _follow(velocity: Floats, depths: Floats, noise: float) -> Floats | None:
     """Return the line's velocity in each spectrum: the trough nearest the middle of its swing."""
-    near = np.abs(velocity) < 4 * _NEAR
-    weighted = depths * np.exp(-0.5 * (velocity / _NEAR) ** 2)
-    usual = np.median(np.take_along_axis(depths, weighted.argmax(axis=1)[:, np.newaxis], 1))
-    if usual < 5 * noise or -np.median(depths[:, near].min(axis=1)) > usual / 2:
-        return None  # It is too faint to follow, or there is emission.
+    deepest = np.median(depths[:, np.abs(velocity) < _NEAR].max(axis=1, initial=0))
+    if deepest < 5 * noise or -np.median(depths.min(axis=1)) > deepest / 2:
+        return None  # It is too faint to follow, or lies on emission.
+    middle, least = 0.0, deepest / 5
+    troughs = [_troughs(row, max(5 * noise, least)) for row in depths]
+    if not all(map(len, troughs)):
+        return None
+    for _ in range(5):
+        places = []
+        for row, found in zip(depths, troughs, strict=True):
+            # A trough much shallower than the line usually is must be another's.
+            distances = np.abs(velocity[found] - middle) + _SPAN * (row[found] < least)
+            places.append(found[np.argmin(distances)])
+        middle, least = velocity[places].mean(), np.median(depths[range(len(places)), places]) / 2
+    return velocity[places]
+
+
+def _troughs(depth: Floats, least: float) -> NDArray[np.intp]:
+    """Return the deepest pixel of each line. Two are one, unless the flux rises between them."""
     from scipy.signal import find_peaks  # It is slow to import, and seldom needed.
 
-    troughs = []
-    for row in depths:
-        tops, _ = find_peaks(row, height=usual / 2, prominence=max(usual / 4, 4 * noise))
-        troughs.append(velocity[tops])
-    if not all(len(found) for found in troughs):
-        return None
-    middle = 0.0
-    for _ in range(5):
-        track = np.array([found[np.argmin(np.abs(found - middle))] for found in troughs])
-        middle = track.mean()
-    return track
+    return np.asarray(find_peaks(depth, height=least, prominence=0.8 * least)[0])
 
 
 def _clearest(velocity: Floats, clutter: Floats, start: float, width: float) -> tuple[float, ...]:

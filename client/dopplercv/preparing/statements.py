@@ -42,8 +42,8 @@ class Statements:
         The size of the Earth's velocity along the line of sight, in km/s.
     sidereal_time, hour_angle
         In hours.
-    site
-        Longitude and latitude in degrees. The longitude may be counted east or west.
+    sites
+        East longitude and latitude in degrees: two, if the longitude may be counted westward.
     """
 
     dates: list[Date] = field(default_factory=list)
@@ -54,7 +54,7 @@ class Statements:
     airmass: Value | None = None
     sidereal_time: Value | None = None
     hour_angle: Value | None = None
-    site: tuple[float, float] | None = None
+    sites: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def date(self) -> Date | None:

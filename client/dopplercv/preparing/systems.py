@@ -34,7 +34,7 @@ _WORDS = {word: meaning for words, meaning in _MEANINGS.items() for word in word
 # These name a system, but one that authors count from different zeros, or that needs a site.
 _UNSURE = re.compile(r".*jd.*|gps|tcg|local|sidereal|unix|reduced|truncated|([a-z]|sa|ce)[sd]t")
 _JOINED = re.compile(
-    r"(?i)(?<![a-z])(mid|t)?([a-z]{0,2}?jd)"
+    r"(?i)(?<![a-z])(mid)?([a-z]{0,2}?jd)"
     r"(utc|ut|tdb|tt|tai|helio|hel|obs|mid|start|beg|end)?(?![a-z])"
 )
 

@@ -18,7 +18,8 @@ from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _OFFSET = re.compile(r"(.*?)(?:[-−–_ (\[]\s*(\d{5,7}\.?\d*)|\+?(\d{5,7}\.?\d*)\s*\+)(\D*)")
-_LABELLED = re.compile(r"(.*?)[\s=:_]*((?<![^\s=:_])-\d+(?:[.,]\d+)?|(?<![\d.,-])\d+(?:[.,]\d+)?)")
+_LABELLED = re.compile(r"(|.*?[\s=:_]|\D*?)[\s=:_]*(-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)")
+_LONGEST_LABEL = 60
 _LOGARITHM = re.compile(r"(?:log10|log|ln)[\W_]*(?:wave|lam|λ|wl).*", re.I)
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
 _SUFFIXED_UNIT = re.compile(
@@ -128,9 +129,10 @@ class Table(ABC):
 
 def labelled_number(name: str) -> tuple[str, float] | None:
     """Return the two parts of a heading such as ``phase 0.25``. A bare number has no label."""
-    if not (match := _LABELLED.fullmatch(name)):
+    if len(name) > _LONGEST_LABEL or not (match := _LABELLED.fullmatch(name)):
         return None
-    label = "" if match[1].lower() in ("f", "flux") else match[1]
+    label = match[1].strip(" =:_")
+    label = "" if label.lower() in ("f", "flux") else label
     known = not label or Heading.of(label).role in ("phase", "time")
     return (label, float(match[2].replace(",", "."))) if known else None
 

@@ -20,6 +20,7 @@ from dopplercv.reading.fits.rows import is_on_target, row_cards, table_rows
 from dopplercv.reading.formats.doppler import is_doppler, read_doppler
 from dopplercv.reading.formats.objects import spectra_of
 from dopplercv.reading.formats.wavelengths import describe_row, family_in, found_in_table
+from dopplercv.reading.formats.wide import as_rows
 from dopplercv.reading.instruments import instrument_of
 from dopplercv.reading.products import product_of
 from dopplercv.reading.structured import StructuredTable
@@ -147,7 +148,9 @@ def _table(hdu: Any, cards: Cards, request: Request) -> Table:
     facts = {"object": cards.text("OBJECT")} | {key.lower(): f"{cards[key]} km/s" for key in widths}
     table = StructuredTable.of(request.path, AstropyTable.read(hdu), facts)
     table.cards = cards
-    return table
+    if request.options.columns is not None:
+        return table
+    return as_rows(table, request.stacked, request.options.t0 is not None)
 
 
 def _found_in_hdu(hdus: Any, hdu: Any, table: Table, request: Request) -> list[Found]:
@@ -162,7 +165,7 @@ def _found_in_hdu(hdus: Any, hdu: Any, table: Table, request: Request) -> list[F
     ]
     family = family_in(table, request.options, (*marked_flux, *instrument.fluxes))
     serious = cards.number("SDQFLAGS")
-    rows = table_rows(hdu) if table.width(family.flux) > 1 else None
+    rows = table_rows(hdu) if hdu.data.field(family.flux).ndim > 1 else None
     assert family.wavelength is not None
     column, axis = family.wavelength
     ucd = {"TUCD1": cards.text(f"TUCD{column + 1}")}  # That of the wavelengths, wherever they are.

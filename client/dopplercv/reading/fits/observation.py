@@ -11,7 +11,7 @@ from dopplercv_core.constants import SPEED_OF_LIGHT
 
 _LEAST_RESOLVING_POWER = 50  # A smaller number is a width, in some unit.
 _NAMES = ("OBJECT", "OBJNAME", "TARGNAME", "TARGET")
-_APPLIED = re.compile(r"(?i)(?<!not )(?<!be )\b(applied|corrected)")
+_APPLIED = re.compile(r"(?i)(?!.*\b(not?|be|if)\b).*\bapplied")
 _PARAMETER = re.compile(r"ESO PRO REC\d+ PARAM\d+ NAME")
 
 
@@ -52,7 +52,7 @@ def _is_corrected(cards: Cards, instrument: Instrument) -> bool | None:
     system, removed = cards.text("SPECSYS").upper(), cards.number(*instrument.correction)
     said = any(matches(cards, {key: sign}) for key, sign in instrument.applied.items())
     said |= any(
-        cards[key] is True or (cards.number(key) and _APPLIED.search(cards.comment(key)))
+        cards[key] is True or (cards.number(key) and _APPLIED.match(cards.comment(key)))
         for key in cards.spelt(*CORRECTIONS)
     )
     by_iraf = "DOPCOR" in cards or "DOPCOR01" in cards

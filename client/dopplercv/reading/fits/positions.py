@@ -1,9 +1,8 @@
 """Where the telescope pointed, and what a header says that bears on it."""
 
+import math
 import re
 from contextlib import suppress
-
-import numpy as np
 
 from dopplercv.preparing.checking import conflicts
 from dopplercv.preparing.sky import position
@@ -77,7 +76,7 @@ def _readings(cards: Cards, ra: str, dec: str) -> dict[str, tuple[float, float]]
 
 def _state_pointing(spectrum: Spectrum, cards: Cards) -> None:
     stated = spectrum.stated
-    stated.site = spectrum.site[:2] if spectrum.site else _site(cards)
+    stated.sites = [spectrum.site[:2]] if spectrum.site else _sites(cards)
     for key in cards.spelt("AIRMASS", "ESO TEL AIRM START", "SECZ"):
         if 1 < (airmass := cards.number(key) or 0) < 10:
             stated.airmass = stated.airmass or Value(key, airmass)
@@ -94,16 +93,16 @@ def _state_pointing(spectrum: Spectrum, cards: Cards) -> None:
             stated.correction = stated.correction or Value(key, abs(velocity))
 
 
-def _site(cards: Cards) -> tuple[float, float] | None:
+def _sites(cards: Cards) -> list[tuple[float, float]]:
     for pair in _SITES:
         angles = [_angle(cards, key) for key in cards.spelt(*pair)]
         if len(angles) == 2 and angles[0] and angles[1] and abs(angles[1]) <= 90:
-            return angles[0], angles[1]
+            return [(angles[0], angles[1]), (-angles[0], angles[1])]
     x, y, z = (cards.number(f"OBSGEO-{axis}") for axis in "XYZ")
     if x and y and z:
-        return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+        return [(math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y))))]
     said = " ".join(map(cards.text, ("OBSERVAT", "TELESCOP", "SITENAME")))
-    return next((site for name, site in OBSERVATORIES.items() if re.search(name, said, re.I)), None)
+    return [site for name, site in OBSERVATORIES.items() if re.search(name, said, re.I)]
 
 
 def _hours(cards: Cards, *names: str) -> Value | None:

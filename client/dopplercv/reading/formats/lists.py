@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from dopplercv_core.errors import InputError, marked
 from dopplercv_core.limits import MAX_SPECTRA
 
 _CODE_PAGES = ("cp850", "cp437", "mac_roman", "cp1250", "cp1251", "cp932", "gbk")
+_MOST_TITLES = 10
 _LONGEST_LIST = 200 * MAX_SPECTRA  # Characters.
 
 Opener = Callable[[Path, int], list[Spectrum]]  # Returns so many spectra of a file.
@@ -30,7 +31,7 @@ Opener = Callable[[Path, int], list[Spectrum]]  # Returns so many spectra of a f
 
 def is_list(table: Table) -> bool:
     """Whether the rows of a table name files."""
-    if {"flux", "velocity"} & table.roles:
+    if {"flux", "velocity"} & table.roles or table.width(0) > 1:
         return False
     if "file" in table.roles:
         return True
@@ -72,11 +73,16 @@ def named_files(listing: Path, text: str) -> Iterator[Path]:
 
 
 def _names(text: str) -> Iterator[str]:
-    for line in text[:_LONGEST_LIST].split("\n"):
-        name = line.strip(' \t,;"')
-        heading = plain_role(re.split(r"[\s,;]", name)[0].strip('"')) in ("file", "spectrum")
-        if name and not name.startswith("#") and not (heading and "." not in name):
-            yield name
+    rows = (line.strip(' \t,;"`') for line in text[:_LONGEST_LIST].split("\n"))
+    rows = (row for row in rows if row and not row.startswith("#"))
+    top = list(islice(rows, _MOST_TITLES))
+    headings = (place for place, row in enumerate(top, start=1) if _is_heading(row))
+    return chain(top[next(headings, 0) :], rows)
+
+
+def _is_heading(row: str) -> bool:
+    first = re.split(r'[\s,;"]', row)[0]
+    return plain_role(first) in ("file", "spectrum") and not re.search(r"[.\d]", row)
 
 
 def read_list(table: Table, spectra_in: Opener, have_ephemeris: bool) -> list[Spectrum]:

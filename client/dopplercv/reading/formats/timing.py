@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dopplercv.preparing.checking import contradictions
 from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.phases import adopt_listed_time, elapsed_days, stated_system
 from dopplercv.preparing.spectrum import Spectrum
@@ -74,6 +75,7 @@ def timed_points(
     notes = list(dict.fromkeys(note for spectrum in spectra for note in spectrum.notes))
     if note.kind != "phases" or spectra[0].coords_used:
         notes.append(note)
+    notes += contradictions(spectra[:1], options)
     named_kind = stated_system(options).kind or spectra[0].coords_used
     return options.t0 + elapsed[which], found if named_kind else ephemeris, notes
 

@@ -15,7 +15,7 @@ _AXES = ("wavelength", "loglam", "velocity")
 def as_rows(table: Table, stacked: bool, have_ephemeris: bool) -> Table:
     """Return a table with a row for each spectrum, if it has a column for each; or else as it is.
 
-    It has if its headings are phases or dates, or if the caller has `stacked` them.
+    It has if its headings are phases, dates or numbered fluxes, or if it is `stacked`.
     """
     labels = [labelled_number(heading.name) for heading in table.headings]
     roles = [
@@ -27,7 +27,8 @@ def as_rows(table: Table, stacked: bool, have_ephemeris: bool) -> Table:
         return table
     fluxes = [column for column, role in enumerate(roles) if role in ("flux", "spectrum", "")]
     when = _placed([labels[column] for column in fluxes], have_ephemeris)
-    if len(fluxes) < 2 or not (stacked or when):
+    numbered = all(roles[c] and table.headings[c].name[-1:].isdigit() for c in fluxes)
+    if len(fluxes) < 2 or not (stacked or when or (numbered and roles[0] != "velocity")):
         return table
 
     def cells(role: str) -> Floats | None:

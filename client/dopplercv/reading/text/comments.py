@@ -16,6 +16,11 @@ _CARD = re.compile(
 _WITH_UNIT = re.compile(r"([-+]?\d+[.,]?\d*(?:[ed][-+]?\d+)?)\s*(s|sec|deg\w*|h|hours|km/s)?", re.I)
 
 
+def is_card(line: str) -> bool:
+    """Whether a comment is plainly a card, and so names no columns."""
+    return bool(FITS_LINE.match(line) or re.match(r"[\w-]+\s*[=:]\s*[-+']?\d", line))
+
+
 def cards_in(lines: Iterable[str]) -> PlainHeader:
     """Return the cards among some lines, which have lost their comment marks."""
     cards = PlainHeader()

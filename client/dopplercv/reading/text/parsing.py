@@ -9,7 +9,7 @@ import numpy as np
 
 from dopplercv.reading.table import Table
 from dopplercv.reading.text.cells import find_delimiter, first_data_row, names_file, split
-from dopplercv.reading.text.comments import FITS_LINE, cards_in
+from dopplercv.reading.text.comments import FITS_LINE, cards_in, is_card
 from dopplercv.reading.text.headings import Layout, find_headings
 from dopplercv.reading.text.numbers import decimal_mark, is_ambiguous, is_number, to_number
 from dopplercv_core.computing.arrays import Floats
@@ -98,7 +98,7 @@ def parse_table(path: Path, text: str) -> TextTable:
     ]
     _survey_cells(table)
     # Comments come first, so that a line which is not one has the last word.
-    preamble = [(words, True) for words in above if not FITS_LINE.match(words)]
+    preamble = [(words, True) for words in above if not is_card(words)]
     preamble += [(words, False) for words in titles]
     layout = Layout(delimiter, table.columns, len(split(rows[0], delimiter)))
     table.headings = find_headings(path, preamble, layout)
