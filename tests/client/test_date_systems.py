@@ -90,6 +90,7 @@ def velocity_table(path, heading, *columns):
     ("heading", "dates"),
     [
         ("mjd", lambda: MIDDLE),
+        ("MJD (s)", lambda: MIDDLE * 86400),
         ("BTJD", lambda: sky()["bjd"] - 2457000),
         ("BJD_TDB - 2450000", lambda: sky()["bjd"] - 2450000),
         ("time (BMJD)", lambda: sky()["bjd"] - MJD_ZERO),

@@ -128,10 +128,14 @@ def test_a_header_that_agrees_with_itself_draws_no_warning(tmp_path):
         (lambda n: {"EXPTIME": 60, "TEXPTIME": 600, "MJD-END": END[n]}, "EXPTIME and MJD-END"),
     ],
 )
-def test_times_that_disagree_are_named_unless_they_cannot_move_the_map(tmp_path, cards, named):
+def test_times_that_disagree_are_named(tmp_path, cards, named):
     trail = dcv.read(write(tmp_path, lambda n: timing(n) | cards(n)), **TIMED)
     assert_phases(trail)
     assert named in warnings_of(trail)
+
+
+def test_a_disagreement_that_cannot_move_the_map_is_no_warning(tmp_path):
+    write(tmp_path, lambda n: timing(n) | {"DATE-OBS": iso(START[n] + 2 / 24)})
     assert not warnings_of(dcv.read(tmp_path, **TIMED | {"period": 200}))
     listing(tmp_path, "file JD", JD[:2], "fits")
     assert not warnings_of(dcv.read(tmp_path / "list.txt", **TIMED))

@@ -236,7 +236,8 @@ def test_a_guess_that_could_move_the_map_by_a_pixel_is_a_warning(
     tmp_path, reading, settings, guesses
 ):
     for n in SERIES:
-        save(tmp_path, n, primary(flux(n), linear(), {"MJD": exposures.MIDDLE[n], "EXPTIME": 600}))
+        cards = {"MJD": exposures.MIDDLE[n], "EXPTIME": 600}
+        save(tmp_path, n, primary(flux(n, rest=VACUUM), linear(), cards))
     trail = dcv.read(tmp_path, **{**TIMED, "t0_type": None, **reading})
     result = dcv.reconstruct(trail, sigma=150, lam=1, gamma=40, **settings)
     said = [warning for warning in result.warnings if warning.kind == "assumed"]

@@ -64,7 +64,7 @@ def test_joining_keeps_all_that_a_trail_holds():
         *(VELOCITY, FLUX, PHASES, 0.03),
         exposure=0.01,
         mask=FLUX < 0,
-        sigma=100,
+        sigma=100 + np.arange(30),
         rest=6562.8,
         line="Halpha",
         name="A star",

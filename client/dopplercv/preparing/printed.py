@@ -99,7 +99,7 @@ def _parts(text: str) -> tuple[str, str, float]:
         text = re.sub(markup, plain, text)
     text = _plain(re.sub(r"\\(?:mathrm|rm|text|[,;! ])|~", " ", text))
     label, _, terms = _PERIOD.sub(r" + \1 E", text).rpartition("=")
-    if not label and (start := re.match(r"\D*-\s*\d{5,7}(?:\.\d*)?\)?[\s:]+|\D*", terms)):
+    if not label and (start := re.match(r"\D*-\s*\d{5,7}(?:\.\d*)?\)?[\s:]+|(?:UT1|\D)*", terms)):
         label, terms = start[0].rstrip("("), terms[len(start[0].rstrip("(")) :]
     offset = _OFFSET.search(label)
     return label, terms, float(re.sub("[ ,]", "", offset[1] or offset[2])) if offset else 0.0

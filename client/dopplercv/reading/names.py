@@ -22,7 +22,7 @@ _NAMES = {
     "spectrum": "spectrum spectrumid specid",
     "exposure": "exposure exptime exp expose texp dwell exposuretime",
     "file": "file filename name files path spectrumfile",
-    "time": "time times t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc "
+    "time": "time t date jd mjd hjd bjd hmjd mhjd bmjd mbjd bjdtdb bjdutc hjdutc jdutc "
     "mjdutc mjdobs jdobs mjdstart jdstart mjdbeg mjdmid jdmid hjdmid bjdmid",
     "mask": "mask masked qual quality dq flag flags bpm pixmask andmask qualdata",
     "good": "gpm good goodpix",

@@ -36,7 +36,7 @@ def read_arrays(path: Path, content: bytes) -> StructuredTable:
         raise InputError(f"{path}: the NumPy file is cut short or corrupt ({error})") from None
     single = {name: array.item() for name, array in arrays.items() if array.size == 1}
     columns = [
-        (Heading() if re.fullmatch(r"(arr_|f)\d+", name) else Heading.of(name), array)
+        (_heading(name), array)
         for name, array in arrays.items()
         if array.size > 1 or Heading.of(name).role == "phase"
     ]
@@ -45,6 +45,12 @@ def read_arrays(path: Path, content: bytes) -> StructuredTable:
     return StructuredTable.of_arrays(
         path, _aligned(path, columns), facts_of(single), cards_of(single)
     )
+
+
+def _heading(name: str) -> Heading:
+    if re.fullmatch(r"(arr_|f)\d+", name):  # NumPy's own, for want of a name.
+        return Heading()
+    return Heading.of(re.sub("(?i)(time|jd)s$", r"\1", name))
 
 
 def _load(path: Path, content: bytes) -> dict[str, Any]:
