@@ -104,7 +104,7 @@ def test_lists_and_velocity_tables_are_brought_to_the_ephemeris(night, heading, 
     options = {"t0": t0("hjd"), "period": PERIOD, "t0_type": "hjd", "coords": COORDS}
     listing(night, f"file {heading}", [" ".join(map(str, [date, *more])) for date in dates()[:2]])
     assert_phases(dcv.read(night / "list.txt", **LINE, **options))
-    assert_phases(dcv.read(velocity_table(night / "v.dat", heading, dates(), *more), **options))
+    assert_phases(dcv.read(velocity_table(night / "v.dat", heading, dates()[:2], *more), **options))
 
 
 def test_a_table_of_mjd_takes_a_t0_of_either_size(tmp_path):

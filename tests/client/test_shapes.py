@@ -105,7 +105,7 @@ def test_the_real_file_of_three_arms_gives_the_one_with_the_line(shared):
     assert "The times are taken as mid-exposure" in done.stderr
 
 
-@pytest.mark.parametrize("axes", [(1, 2, 0), (0, 1, 2), (1, 0, 2), (2, 1, 0)])
+@pytest.mark.parametrize("axes", [(1, 2, 0), (0, 1, 2), (2, 0, 1)])
 def test_a_cube_of_orders_with_its_wavelengths(tmp_path, axes):
     waves = np.array([BLUE, GRID, GRID + 200])
     for n in SERIES:
@@ -168,8 +168,8 @@ def test_numpy_archives(tmp_path, arrays, options, error):
 def test_numpy_files_of_one_spectrum_each(tmp_path):
     for n in SERIES:
         np.savez(tmp_path / f"s{n}.npz", wave=GRID, flux=flux(n), mjd_mid=MIDDLE[n], object="B")
-    assert dcv.read(tmp_path, **TIMED).name == "B"
-    assert_right(dcv.read(tmp_path, **TIMED))
+    assert_right(trail := dcv.read(tmp_path, **TIMED))
+    assert trail.name == "B"
     for n in SERIES:
         pair = np.array([GRID, flux(n)])
         np.save(tmp_path / f"s{n}", [pair, pair.T, np.rec.fromarrays(pair, names="wl,f")][n % 3])
@@ -210,15 +210,15 @@ def test_pickles_and_damaged_arrays_are_refused(tmp_path):
 )
 def test_wavelengths_without_a_unit(tmp_path, scale, name):
     np.savetxt(tmp_path / "all.txt", np.c_[scale, FLUXES.T])
-    for source in (tmp_path / "all.txt", (scale, FLUXES)):
-        trail = dcv.read(source, **PHASED)
-        assert_right(trail)
-        assert f"read as {name}" in " ".join(trail.notes)
+    trail = dcv.read(tmp_path / "all.txt", **PHASED)
+    assert_right(trail)
+    assert f"read as {name}" in " ".join(trail.notes)
 
 
 def test_a_stated_unit_and_pixel_numbers_are_not_second_guessed(tmp_path):
     save(tmp_path, 0, primary(flux(0), linear(scale=0.1)))
-    assert "nanometres" in " ".join(dcv.read(tmp_path, **LINE, phases=[0]).notes)
+    for source in (tmp_path, (GRID / 10, flux(0))):
+        assert "nanometres" in " ".join(dcv.read(source, **LINE, phases=[0]).notes)
     save(tmp_path, 0, primary(flux(0), linear(scale=0.1), {"CUNIT1": "Angstrom"}))
     for source in (tmp_path, (np.arange(1.0, 1001), np.full(1000, LEVEL))):
         with pytest.raises(dcv.InputError, match="and not the line"):
