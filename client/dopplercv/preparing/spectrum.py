@@ -7,11 +7,18 @@ from typing import Self
 
 import numpy as np
 
+from dopplercv.preparing.continuum import scatter
+from dopplercv.preparing.scales import READINGS, reading_for
+from dopplercv.preparing.statements import Statements
+from dopplercv.preparing.systems import TimeSystem
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note
 
-MJD_ZERO = 2_400_000.5
+_SAME_ORDER = 0.05  # Of a spectrum's length.
+_BRIGHTER = 2.0  # In signal to noise.
+_SAMPLE = 10  # Of a series, to judge its arm by.
+_ROOM = 0.007  # Of the wavelength, which is 2,100 km/s.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +56,8 @@ class Spectrum:
         The file, and the place in it, for messages.
     wavelength
         In Å. It is made to ascend, and padding is cut off.
+    has_unit
+        Whether the source states the wavelengths' unit. If not, they may yet turn out not to be Å.
     flux
         NaN where masked.
     time
@@ -58,7 +67,7 @@ class Spectrum:
     start
         Of the exposure, as a Julian date in UTC.
     listed_time
-        A time from a list or array, in the user's own system, with its label if it has one.
+        A time from a list or array, with what its heading says of it, and any offset put back.
     cycles, seconds, days
         The length of the exposure, in whichever is known.
     corrected
@@ -67,6 +76,10 @@ class Spectrum:
         What to add to an observed velocity to make it heliocentric, in km/s.
     coords
         Right ascension and declination, J2000, in degrees.
+    coords_used
+        Whether a date or a velocity was worked out from them.
+    stated
+        All that the header says of the time and the position, to check these against.
     site
         East longitude and latitude in degrees, and height in metres.
     stated_phase
@@ -77,6 +90,8 @@ class Spectrum:
         The kind of file, in words.
     orders
         If no line was named in reading, all the orders and arms of the exposure.
+    series
+        All the exposures of its arm, if one image holds them, so that one arm serves for all.
     fault
         Why the spectrum cannot be used, in words that follow its name; or empty.
     """
@@ -85,12 +100,13 @@ class Spectrum:
     wavelength: Floats
     flux: Floats
     error: Floats | None = None
+    has_unit: bool = False
     name: str = ""
     phase: float | None = None
     time: float | None = None
     times: dict[str, float] = field(default_factory=dict)
     start: float | None = None
-    listed_time: tuple[float, str] | None = None
+    listed_time: tuple[float, TimeSystem] | None = None
     cycles: float | None = None
     seconds: float | None = None
     days: float | None = None
@@ -98,6 +114,8 @@ class Spectrum:
     corrected: bool | None = None
     earth_velocity: float | None = None
     coords: tuple[float, float] | None = None
+    coords_used: bool = False
+    stated: Statements = field(default_factory=Statements)
     site: tuple[float, float, float] | None = None
     fwhm: float | None = None
     has_continuum: bool = True
@@ -106,6 +124,7 @@ class Spectrum:
     layout: str = ""
     product: Product | None = None
     orders: "list[Spectrum]" = field(default_factory=list)
+    series: "list[Spectrum]" = field(default_factory=list, repr=False, compare=False)
     fault: str = ""
     notes: list[Note] = field(default_factory=list)
 
@@ -152,11 +171,21 @@ class Spectrum:
         ends = self.wavelength
         return min(line - ends[0], ends[-1] - line) / (ends[-1] - ends[0] or 1) if ends.size else -1
 
+    def has_range_of(self, other: Self) -> bool:
+        """Whether two spectra end at much the same wavelengths, as those of one arm do."""
+        ends = (*other.wavelength[:1], *other.wavelength[-1:])
+        return all(abs(self.margin(end)) < _SAME_ORDER for end in ends)
+
     def about(self, line: float) -> Self:
         """Return a copy that can be prepared, with the pixels of the order that suits a line."""
-        copied, best = copy.copy(self), most_central(self.orders or [self], line)[0]
-        copied.wavelength, copied.flux, copied.error = best.wavelength, best.flux, best.error
+        copied, orders = copy.copy(self), [copy.copy(order) for order in self.orders or [self]]
         copied.notes, copied.orders = list(self.notes), []
+        for order in orders:
+            order.notes = []
+        settle_unit(orders, line)
+        best = best_order(orders, line)[0]
+        copied.wavelength, copied.flux, copied.error = best.wavelength, best.flux, best.error
+        copied.notes += best.notes
         return copied
 
     def note(self, text: str, kind: str) -> None:
@@ -169,7 +198,42 @@ class Spectrum:
         self.notes = [note for note in self.notes if note.kind not in kinds]
 
 
-def most_central(spectra: Sequence[Spectrum], line: float) -> list[Spectrum]:
-    """Return those of the order in which a line is most central, or nearly so."""
+def best_order(spectra: Sequence[Spectrum], line: float) -> list[Spectrum]:
+    """Return those of the order in which a line is most central, unless another is far brighter.
+
+    An arm's wavelengths may run well past the end of its light.
+    """
     most = max(spectrum.margin(line) for spectrum in spectra)
-    return [spectrum for spectrum in spectra if spectrum.margin(line) > most - 0.05]
+    central = [spectrum for spectrum in spectra if spectrum.margin(line) > most - _SAME_ORDER]
+    rivals = [s for s in spectra if s.margin(line) > 0 and not s.has_range_of(central[0])]
+    if rivals:
+        best = max(rivals, key=lambda spectrum: _brightness(spectrum, line))
+        if _brightness(best, line) > _BRIGHTER * _brightness(central[0], line) > 0:
+            return [spectrum for spectrum in rivals if spectrum.has_range_of(best)]
+    return central
+
+
+def _brightness(spectrum: Spectrum, line: float) -> float:
+    sample = spectrum.series[:: 1 + len(spectrum.series) // _SAMPLE] or [spectrum]
+    return float(np.median([_signal_to_noise(one, line) for one in sample]))
+
+
+def _signal_to_noise(spectrum: Spectrum, line: float) -> float:
+    """Return that of a pixel near a line, or 0 if the spectrum ends too soon for its wings."""
+    offsets = spectrum.wavelength / line - 1
+    flux = spectrum.flux[(np.abs(offsets) < _ROOM) & np.isfinite(spectrum.flux)]
+    if flux.size < 8 or offsets[0] > -_ROOM or offsets[-1] < _ROOM:
+        return 0.0
+    return abs(float(np.median(flux))) / (scatter(np.diff(flux)) or np.inf)
+
+
+def settle_unit(spectra: Sequence[Spectrum], line: float) -> None:
+    """Convert a file's wavelengths to Å, if they have no unit and only another holds the line."""
+    if any(spectrum.margin(line) > 0 for spectrum in spectra):
+        return
+    unsure = [spectrum for spectrum in spectra if not (spectrum.has_unit or spectrum.fault)]
+    if reading := reading_for([spectrum.wavelength for spectrum in unsure], line):
+        words = f"The wavelengths have no unit. They are read as {reading}, which holds the line."
+        for spectrum in unsure:
+            spectrum.wavelength, spectrum.has_unit = READINGS[reading](spectrum.wavelength), True
+            spectrum.note(words, "unit")
