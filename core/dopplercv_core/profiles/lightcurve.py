@@ -53,6 +53,11 @@ def widest_gap(phases: Floats, period: float) -> float:
     return float(np.diff(ordered, append=ordered[0] + period).max())
 
 
+def is_whole_orbit(phases: Floats) -> bool:
+    """Whether some phases go round the orbit, but for a gap as short as a long eclipse."""
+    return widest_gap(phases, 1.0) <= max(_WIDTHS)
+
+
 def line_strengths(trail: Trail, used: Bools) -> Floats:
     """Return the mean flux of each spectrum's points in use, with outliers clipped."""
     limit = 2 * np.percentile(np.abs(trail.flux[used]), 98) or np.inf

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dopplercv_core.profiles.extent import extent
-from dopplercv_core.profiles.lightcurve import widest_gap
+from dopplercv_core.profiles.lightcurve import is_whole_orbit
 from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.results.eclipses import eclipse_warnings
 from dopplercv_core.results.reconstruction import Reconstruction, line_model, standardised
@@ -21,7 +21,6 @@ _NEGLIGIBLE = 0.02  # Residuals under this fraction of the RMS flux cannot harm 
 _SURE_SHIFT = 5.0  # In standard errors.
 _HARMFUL_SHIFT = 0.5  # In σ.
 _VAGUE_GAMMA = 0.02  # In radii of the map.
-_WIDE_GAP = 0.25  # In cycles.
 _LEAST_DETECTION = 7.0  # In standard errors.
 _BRIGHT_EDGE, _BRIGHT_WING = 0.2, 0.1  # Of the brightest part of the map, and of the data.
 _RIM = 0.9  # In radii of the map.
@@ -114,7 +113,7 @@ def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
     if "gamma" in result.findings:
         phases = result.trail.phases[np.unique(result.trail.spectrum[result.used])]
         # A whole orbit only blurs the map by an error in γ. A part of one shifts it.
-        vague = _VAGUE_GAMMA * (1 if widest_gap(phases, 1.0) > _WIDE_GAP else 2)
+        vague = _VAGUE_GAMMA * (2 if is_whole_orbit(phases) else 1)
         if (error := result.gamma_error or 0) > vague * result.grid.vmax:
             yield Note(
                 f"The data fix the systemic velocity only to ±{error:.0f} km/s, which can blur and "
@@ -136,9 +135,7 @@ def _edge_warnings(result: Reconstruction) -> Iterator[Note]:
     rows = (0, -1, run // 4, -1 - run // 4)
     edges = [image[row] for image in (result.map, result.map.T) for row in rows]
     turns = np.linspace(0, 2 * np.pi, 3 * result.grid.size)  # A round map ends at a circle.
-    ring = result.grid.in_pixels(
-        result.grid.vmax * (1 + _RIM * np.array([np.sin(turns), np.cos(turns)]))
-    )
+    ring = (result.grid.size - 1) / 2 * (1 + _RIM * np.array([np.sin(turns), np.cos(turns)]))
     edges.append(result.map[tuple(np.rint(ring).astype(int))])
     edge = max(np.abs(np.convolve(side, np.ones(run) / run, "valid")).max() for side in edges)
     if edge < _BRIGHT_EDGE * np.percentile(np.abs(result.map), 99):

@@ -10,6 +10,7 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.components import own_lines
+from dopplercv_core.methods import METHODS
 from dopplercv_core.profiles.raster import Raster
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import (
@@ -35,7 +36,7 @@ def structure_warnings(result: Reconstruction) -> Iterator[Note]:
         Raster.of(result.trail, values / unit, result.used * (unit / noise) ** 2, width)
         for values in (line_model(result), result.residual)
     )
-    if line.spectra.size < _FEWEST_SPECTRA:
+    if line.spectra.size < _FEWEST_SPECTRA or METHODS[result.settings.method].window:  # Not a fit.
         return
     power, rows = np.sum(line.weight * line.mean**2), np.sqrt(residual.weight) * residual.mean
     in_time = np.argsort(result.trail.phases[line.spectra], kind="stable")
@@ -64,7 +65,8 @@ def _shared(rows: Floats) -> float:
     products, sizes = np.sum(rows[1:] * rows[:-1], axis=1), np.linalg.norm(rows, axis=1)
     # As correlations, lest the few pairs that share most swell the scatter.
     alike = products / np.maximum(sizes[1:] * sizes[:-1], np.finfo(float).tiny)
-    return max(float(products.sum()), 0) * (alike.mean() > _SIGNIFICANT * standard_error(alike))
+    is_sure = alike.mean() > _SIGNIFICANT * standard_error(alike)
+    return max(float(products.sum()), 0) if is_sure else 0.0
 
 
 def _stationary_cause(result: Reconstruction, residual: Raster) -> str:

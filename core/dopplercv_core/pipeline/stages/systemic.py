@@ -24,17 +24,19 @@ from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.stages.detection import shows_line
 from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.profiles.lightcurve import is_whole_orbit
 from dopplercv_core.settings import Settings
 
 # In radii of the map: the width that parts narrow light from broad; how far broad light may put γ
 # out; and the error at which γ counts as unknown.
-_NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.05
+_NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.1
 _STRENGTH = 0.3  # Enough for a lit donor. More would imitate a shift of narrow light too.
 _PILOT_WEIGHT = 8
 _SIGNIFICANT = 2.0  # In standard errors: the faintest line that has a γ.
 _REFITS, _REFIT_ITERATIONS = 3, 25
 # The scan for S-waves: its extent in radii of the map, and how much better its ends must fit.
 _SCAN, _SCAN_STEPS, _FAR = 0.2, 11, 0.01
+_STRIP = 2.5  # In σ: the half-width of a sky line.
 # These were fitted to simulated binaries. A map's own residuals are smaller than the noise.
 _NOISE_FACTOR, _FROM_BROAD, _FROM_ROUGH = 2.0, 0.6, 0.2
 
@@ -128,11 +130,23 @@ def _sharpest(workspace: Workspace, near: float) -> float:
     """Return the γ at which a steady map fits the narrow light best; if in doubt, `near`.
 
     A bright funnel can put all the light's γ further from the truth than an S-wave is wide, where
-    the S-wave no longer pulls towards it.
+    the S-wave no longer pulls towards it. That takes a whole orbit to tell: over a part of one,
+    light that turns fits a steady map best at a wrong γ.
     """
     problem = calibrated(workspace)
-    pilots = Pilots(workspace, problem, problem.used, _PILOT_WEIGHT)
-    signed, start = pilots.fit_with_either_sign()
+    if not is_whole_orbit(problem.trail.phases[problem.spectra]):
+        return near
+    best = _scan(Pilots(workspace, problem, problem.used, _PILOT_WEIGHT), near)
+    if abs(best - near) < problem.sigma:
+        return best
+    # A sky line passes for an S-wave that stands still at γ. A real one shows without that strip.
+    beside = problem.used & (np.abs(problem.trail.velocity - best) > _STRIP * problem.sigma)
+    problem = dataclasses.replace(problem, weights=problem.weights * beside)
+    return _scan(Pilots(workspace, problem, beside, _PILOT_WEIGHT), near) if beside.any() else near
+
+
+def _scan(pilots: Pilots, near: float) -> float:
+    problem, (signed, start) = pilots.problem, pilots.fit_with_either_sign()
     observed = problem.trail.velocity[problem.used]
     offsets = _SCAN * problem.model.vmax * np.linspace(-1, 1, _SCAN_STEPS)
     offsets = offsets[(observed.min() < near + offsets) & (near + offsets < observed.max())]
