@@ -42,7 +42,7 @@ def test_each_value_is_given_found_or_fallen_back_to(tmp_path):
         ]
     fallbacks = [one for one in result.findings.values() if one.origin == "fallback"]
     assert len(fallbacks) >= 2
-    assert all(any(one.reason in warning for warning in result.warnings) for one in fallbacks)
+    assert all(any(one.reason[1:] in warning for warning in result.warnings) for one in fallbacks)
     assert kinds(result).count("flat") == 1
 
 
@@ -109,7 +109,7 @@ def test_a_title_of_a_map_stays_text(result):
 
 def test_a_comparison_of_noise_says_that_it_is_flat(tmp_path):
     results = dcv.compare(noise_alone(), auto=True, size=16, folds=3)
-    assert "left flat" in repr(results)
+    assert repr(results).count("doubtful: flat") == len(results)
     assert results.plot(tmp_path / "a.png").axes
 
 

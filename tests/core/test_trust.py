@@ -91,13 +91,12 @@ def test_only_spikes_are_spread():
     assert np.sqrt(np.average(y[x < 0] ** 2, weights=spread[x < 0])) == pytest.approx(1.6, abs=0.2)
 
 
-def test_a_found_range_leaves_the_corners_dark():
-    flux = noisy(spot(0, 0, 500) + 0.15)  # The continuum is not wholly removed.
-    trail, options = dcv.Trail(V, flux, PHASES, sigma=100), {"gamma": 0, **AUTO}
-    found = dcv.reconstruct(trail, find="vmax", **options)
-    given = dcv.reconstruct(trail, find="none", vmax=found.grid.vmax, **options)
-    corners = found.grid.distance(0, 0) > 1.1 * found.grid.vmax
-    assert found.map[corners].sum() < 0.4 * given.map[corners].sum()
+def test_a_found_range_has_no_square_outline(shared):
+    ephemeris = {"t0": 2453964.330709, "period": 0.154525}
+    trail = dcv.read(shared / "data/ec2117", line="HeII4686", auto=True, **ephemeris)
+    result = dcv.reconstruct(trail, fwhm=300, gamma=70, **AUTO)
+    corners = result.grid.distance(0, 0) > 1.05 * result.grid.vmax
+    assert result.map[corners].max() < 0.03 * result.map.max()
 
 
 @pytest.mark.parametrize("spectra", [17, 30, 70])

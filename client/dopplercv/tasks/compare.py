@@ -14,6 +14,7 @@ from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.model import Model
 from dopplercv_core.methods import METHODS, checked, lacking
 from dopplercv_core.reporting.progress import Progress
+from dopplercv_core.results.ranking import verdict_of
 from dopplercv_core.settings import Settings
 
 if TYPE_CHECKING:
@@ -38,13 +39,15 @@ class Comparison(Mapping[str, Result]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        rows = [f"{'Method':<10}{'Weight':<20}{'Held-out E':<24}{'Least E':<12}Residual RMS"]
+        heading = f"{'Method':<10}{'Weight':<20}{'Held-out E':<24}{'Least E':<12}"
+        rows = [f"{heading}Residual RMS  Warnings"]
         for method, result in self.items():
             weight, error, least = METHODS[method].describe(result.lam), "no line: left flat", ""
             if result.cv is not None and result.held_out is not None:
                 error = "{:.4g} ± {:.2g}".format(*result.held_out)
                 least = f"{result.cv.mse.min():.4g}"
-            rows.append(f"{method:<10}{weight:<20}{error:<24}{least:<12}{result.rms:.4g}")
+            figures = f"{method:<10}{weight:<20}{error:<24}{least:<12}{result.rms:<14.4g}"
+            rows.append(figures + verdict_of(result.warnings))
         return "\n".join(rows)
 
     def plot(self, path: PathLike | None = None, *, binary: Binary | None = None) -> "Figure":

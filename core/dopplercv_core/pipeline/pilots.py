@@ -39,7 +39,7 @@ class Pilots:
             workspace.problem.settings,
             signed=signed,
             positive=False,
-            find=(),
+            auto=False,  # So the map is square, and its corners show what lies beyond the range.
             max_iterations=self.most_iterations,
         )
         task = Task(sample, workspace.response(), settings, Variant(), workspace.checkpoint)

@@ -17,7 +17,7 @@ _FLAT = 0.3  # The fraction of the width that is at full depth.
 _SHALLOWEST = 0.3  # Of the light beside it.
 _FLANK = 0.1  # The fraction of the spectra that measures that light, on each side.
 # The chance of one trial by flickering. Many more are made anywhere than about phase 0.
-_CHANCE_AT_ZERO, _CHANCE_ANYWHERE = 3e-3, 2e-4
+_CHANCE_AT_ZERO, _CHANCE_ANYWHERE = 1.5e-3, 2e-4
 _LEAST_SCATTER = 0.01
 
 
@@ -124,7 +124,8 @@ def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, f
     level = np.maximum(np.minimum(*flanks), _LEAST_SCATTER)
     below_flanks = _matched(shapes, 1 - light / level[:, np.newaxis])[0]
     loss, norm = _matched(_less_harmonics(phases, shapes), -light)
-    depth = np.minimum(below_flanks, loss / level)
+    deepest = 1 - np.where(shapes > 0.4, light, np.inf).min(axis=1) / level
+    depth = np.min([below_flanks, loss / level, deepest], axis=0)
     scatter, freedom = _flickering(light, shapes == 0, level)
     chance = stdtr(np.maximum(freedom, 1), -loss / level * norm / scatter)
     is_near = np.abs(folded(centres)) <= _NEAR
@@ -134,7 +135,7 @@ def _dip(phases: Floats, light: Floats, anywhere: bool) -> tuple[float, float, f
         return None
     best = int(np.argmax(np.where(is_dip, loss * norm, -np.inf)))
     start, end = (round(float(centres[best] + side * widths[best] / 2) % 1, 3) for side in (-1, 1))
-    return start, end, float(min(1 - light[shapes[best] > 0.4].min() / level[best], 1))
+    return start, end, float(min(deepest[best], 1))
 
 
 def _matched(shapes: Floats, light: Floats) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def pilot_weights(shape: tuple[int, int, int]) -> Weights:
 
 
 def prices(
-    signed: Floats, steady: Bools, size: int, relative_lambda: float, is_round: bool
+    signed: Floats, steady: Bools, size: int, relative_lambda: float, is_round: bool = False
 ) -> tuple[Floats, Floats]:
     """Return κ₋ and κ₊ for maps that are `signed` or not, at λ over the typical λ.
 
