@@ -9,8 +9,9 @@ from dopplercv_core.forward.grid import MapGrid
 
 _ROUNDS = 8
 _STEPS = 80  # Of the first search for a centre, in the radius of the map.
-_DISC = 0.55  # The symmetric fraction of the power, above which there is a disc.
-_FASTEST_PRIMARY = 0.6  # Over the rim's speed.
+_DISC = 0.4  # The symmetric fraction of the light, above which there may be a disc.
+_PEAKED = 1.35  # The rings at half the rim's speed, over those at the rim. A Gaussian has 1.5.
+_FASTEST_PRIMARY = 0.75  # Over the rim's speed.
 _BROAD = 200.0  # km/s: the blur that stands for the symmetric part of a map without a disc.
 _OUTLYING = 3.0  # Times the median departure from the rings: a spot or a stream, not the disc.
 _SLIGHT = 0.04  # Of the disc's brightness. A smaller departure is never outlying.
@@ -31,7 +32,7 @@ class Symmetry:
     rim
         The radius at which the rings hold most light.
     fraction
-        The part of the map's power, near the rim, that is symmetric.
+        The part of the map's light, near the rim, that is symmetric.
     """
 
     def __init__(self, image: Floats, grid: MapGrid) -> None:
@@ -39,7 +40,7 @@ class Symmetry:
         image = gaussian_filter(image, 0.7)
         for _ in range(_ROUNDS):
             self._settle(image)
-            if self.fraction < 0.5:
+            if self.fraction < _DISC:
                 break
             move = self._fit(image[np.newaxis], self._within(self.annulus))[1][0]
             self._centre += np.clip(move, -grid.pixel, grid.pixel)
@@ -54,11 +55,11 @@ class Symmetry:
     def is_disc(self) -> bool:
         """Whether the map has a disc to centre on.
 
-        A centre that is fast, and far from the −vy axis, is that of a broad spot.
+        A single spot is symmetric too. But it peaks at its centre, or it lies off the origin,
+        which a disc's rim goes round.
         """
-        vx, vy = self._centre
-        is_primary = np.hypot(vx, vy) < _FASTEST_PRIMARY * self.rim or abs(vx) < -vy
-        return bool(self.fraction > _DISC and is_primary)
+        is_primary = np.hypot(*self._centre) < _FASTEST_PRIMARY * self.rim
+        return bool(self.fraction > _DISC and is_primary and not self._is_peaked)
 
     def centres(self, maps: Floats, annulus: Span) -> tuple[Floats, Floats]:
         """Return the centre that the rings are drawn about, and each map's shift from it."""
@@ -83,7 +84,13 @@ class Symmetry:
         light = np.where(self.radius < 0.9 * grid.vmax, np.abs(rings) * self.radius, 0)
         self.rim = max(float(self.radius.flat[np.argmax(light)]), 3 * grid.pixel)
         near = (self.radius > 0.7 * self.rim) & (self.radius < 1.5 * self.rim)
-        self.fraction = float(1 - np.sum(rest[near] ** 2) / (np.sum(image[near] ** 2) or 1))
+        # Not of the power, most of which one sharp spot can hold.
+        self.fraction = float(1 - np.abs(rest[near]).sum() / (np.abs(image[near]).sum() or 1))
+        inside, rim = (
+            np.average(rings, weights=np.exp(-(((self.radius / self.rim - part) / 0.15) ** 2)))
+            for part in (0.45, 1)
+        )
+        self._is_peaked = inside * np.sign(rim) > _PEAKED * abs(rim)
         limit = max(_OUTLYING * np.median(np.abs(rest[near])), _SLIGHT * np.abs(rings[near]).max())
         departure = maximum_filter(np.abs(rest), 3) / (limit or 1)  # With the wings of each spot.
         self._weights = 1 / (1 + departure**4)
