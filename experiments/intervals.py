@@ -9,6 +9,7 @@ import numpy as np
 import dopplercv as dcv
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.analysis.measuring.measurements import Measurements, measure
+from dopplercv_core.binary.priors import Priors
 from dopplercv_core.simulation.binaries import BINARIES
 from experiments.common import DOCS, truth, write_table
 
@@ -37,7 +38,7 @@ def fitted(scene: str, auto: bool, night: str, seed: int) -> dcv.Result:
 def figures(found: Measurements) -> list[Any]:
     """Return the flux, vx, vy and K1."""
     (spot,) = found.spots
-    return [spot.flux, spot.vx, spot.vy, found.k1 or (np.nan,) * 3]
+    return [one or (np.nan,) * 3 for one in (spot.flux, spot.vx, spot.vy, found.k1)]
 
 
 def one_night(case: tuple[bool, str, int]) -> Any:
@@ -49,6 +50,7 @@ def one_night(case: tuple[bool, str, int]) -> Any:
         [DONOR],
         None,
         0.95,
+        Priors(),
     )
     flux = truth("dwarf-nova", result)[result.grid.distance(*DONOR[:2]) <= DONOR[2]].sum()
     parts = figures(result.measure([DONOR])), np.array(figures(plain))[:, 0], (flux, *DONOR[:2], K1)
@@ -60,9 +62,8 @@ def spots_on_a_plain_disc(case: tuple[bool, str, int]) -> int:
     return len(fitted("quiet-disc", *case).measure().spots)
 
 
-def one_binary(case: tuple[str, int]) -> Any:
-    """Return ``[figure, (value, low, high)]`` less the truth, for a random binary and night."""
-    scene, seed = case
+def random_night(scene: str, seed: int) -> tuple[dcv.Trail, float]:
+    """Return a night of random quality, and its γ."""
     rng = np.random.default_rng([seed, 9])
     sigma, gamma = rng.uniform(40, 90), rng.uniform(-120, 120)
     trail = dcv.simulate(
@@ -76,14 +77,29 @@ def one_binary(case: tuple[str, int]) -> Any:
         spacing="uneven",
         seed=seed,
     )
+    return trail, gamma
+
+
+def one_binary(case: tuple[str, int]) -> Any:
+    """Return ``[figure, (value, low, high)]`` less the truth, for a random binary and night."""
+    trail, gamma = random_night(*case)
     result, binary = dcv.reconstruct(trail, auto=True, size=48, folds=5, threads=1), trail.truth
     found = result.measure([(0, binary.kem, 150)])
     (spot,), none = found.spots, (np.nan,) * 3
     estimates = [
         result.gamma + 1.96 * (result.gamma_error or np.nan) * np.array([0, -1, 1]),
-        *(found.k1 or none, spot.vx, spot.vy, spot.phase_of_maximum or none),
+        *(one or none for one in (found.k1, spot.vx, spot.vy, spot.phase_of_maximum)),
     ]
     return np.array(estimates) - np.array([[gamma, binary.k1, 0, binary.kem, 0.5]]).T
+
+
+def cell(figure: Any) -> str:
+    """Return how often some (value, low, high) less the truth hold 0, and how wide they are."""
+    _, low, high = figure[np.isfinite(figure[:, 0])].T
+    if not low.size:
+        return "none"
+    held, half = np.mean((low <= 0) & (high >= 0)), np.median(high - low) / 2
+    return f"{held:.0%} of {low.size} (±{half:.2g})"
 
 
 def binaries(nights: int = 50) -> None:
@@ -92,13 +108,6 @@ def binaries(nights: int = 50) -> None:
     with ProcessPoolExecutor() as pool:
         cases = [(scene, next(seeds)) for scene in BINARIES for _ in range(nights)]
         misses = np.array(list(pool.map(one_binary, cases)))
-
-    def cell(figure: Any) -> str:
-        _, low, high = figure[np.isfinite(figure[:, 0])].T
-        if not low.size:
-            return "none"
-        held, half = np.mean((low <= 0) & (high >= 0)), np.median(high - low) / 2
-        return f"{held:.0%} of {low.size} (±{half:.2g})"
 
     parts = dict(zip((f"`{s}`" for s in BINARIES), np.split(misses, len(BINARIES)), strict=True))
     rows = [

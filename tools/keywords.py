@@ -8,6 +8,7 @@ from pathlib import Path
 from dopplercv.options.view import View
 from dopplercv.preparing.options import Preparation
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.binary.priors import Priors
 from dopplercv_core.options.declaration import Options
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.recipe import Recipe
@@ -20,6 +21,7 @@ _HEAD = f'''\
 """The keywords of the public functions, for type checkers. `make keywords` writes this file."""
 
 from collections.abc import Iterable
+from os import PathLike
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 NOT_COMPARED = {_NOT_COMPARED}
@@ -47,6 +49,7 @@ def source() -> str:
         _keywords("atlas", Settings, Preparation),
         _keywords("period", Preparation, but=_NOT_TIMED),
         _keywords("plot", View),
+        _keywords("measure", Priors),
         _keywords("survey", Settings, Preparation, Binary),
     )
     ruff = [sys.executable, "-m", "ruff", "format", "--stdin-filename", str(TARGET)]

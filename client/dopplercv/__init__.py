@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dopplercv.surveying import survey
     from dopplercv.tasks.atlas import atlas
     from dopplercv.tasks.compare import compare
+    from dopplercv.tasks.orbit import orbit
     from dopplercv.tasks.period import period
     from dopplercv.tasks.reconstruct import reconstruct
     from dopplercv.tasks.simulate import simulate
@@ -39,6 +40,7 @@ __all__ = [
     "atlas",
     "compare",
     "load",
+    "orbit",
     "period",
     "read",
     "reconstruct",
@@ -59,6 +61,7 @@ _HOMES = {
     "ServiceError": "dopplercv_core.errors",
     "Trail": "dopplercv.trail",
     "atlas": "dopplercv.tasks.atlas",
+    "orbit": "dopplercv.tasks.orbit",
     "period": "dopplercv.tasks.period",
     "compare": "dopplercv.tasks.compare",
     "load": "dopplercv.result",

@@ -6,12 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from dopplercv.options.keywords import PlotKeywords
+from dopplercv.options.keywords import MeasureKeywords, PlotKeywords
 from dopplercv.options.view import View
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv.writing.textfiles import export_dttvm
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.binary.priors import Priors
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.kinds import Numbers, Real
 from dopplercv_core.results.reconstruction import Reconstruction
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from dopplercv_core.analysis.measuring.correction import Corrected
-    from dopplercv_core.analysis.measuring.measurements import Measurements, Spot
+    from dopplercv_core.analysis.measuring.measurements import Measurements
+    from dopplercv_core.analysis.measuring.spots import Spot
 
 _LAYOUT_PASSES = 4
 _MAP_VIEW = ("limits", "stretch", "zoom", "title", "radii", "dipole")
@@ -52,8 +54,9 @@ class Result(Reconstruction):
         *,
         annulus: Iterable[float] | None = None,
         level: float = 0.95,
+        **priors: Unpack[MeasureKeywords],
     ) -> "Measurements":
-        """Measure K1 and the spots, with intervals that allow for the bias of the penalty.
+        """Measure K1, the spots and the binary, with intervals that allow for the penalty's bias.
 
         Parameters
         ----------
@@ -63,11 +66,13 @@ class Result(Reconstruction):
             The speeds in km/s between which the disc's centre is measured. By default, its rim.
         level : float, default 0.95
             The confidence of the intervals.
+        **priors
 
         Returns
         -------
         Measurements
-            With `k1`, `centre`, `drift` and `spots`. Each figure is a (value, low, high).
+            With `k1`, `centre`, `drift`, `spots` and `system`. Each figure is a (value, low, high),
+            or None if the map does not give it, and then `notes` or `system.notes` say why.
 
         Examples
         --------
@@ -81,17 +86,18 @@ class Result(Reconstruction):
 
         circles = None if spots is None else [_numbers("spot", _CIRCLE, spot) for spot in spots]
         span = None if annulus is None else _numbers("annulus", _ANNULUS, annulus)
-        return measure(self, self._corrected, circles, span, level)
+        known = Priors.of(**priors)
+        return measure(self, self._corrected, circles, span, level, known)
 
     def spot(self, vx: float, vy: float, radius: float, *, level: float = 0.95) -> "Spot":
         """Measure the feature within `radius` of (`vx`, `vy`), all in km/s, as `measure` does."""
         return self.measure([(vx, vy, radius)], level=level).spots[0]
 
     @cached_property
-    def _corrected(self) -> "Corrected":
-        from dopplercv_core.analysis.measuring.correction import correct
+    def _corrected(self) -> "Corrected | None":
+        from dopplercv_core.analysis.measuring.correction import correct, is_flat
 
-        return correct(self)
+        return None if is_flat(self) else correct(self)
 
     def write(self, path: PathLike, *, binary: Binary | None = None) -> None:
         """Write the result as FITS, with any `binary`, replacing a file at `path`.
@@ -228,3 +234,4 @@ def _numbers(name: str, kind: Numbers, values: Iterable[float]) -> Any:
 
 
 View.document(Result.plot)
+Priors.document(Result.measure)

@@ -103,6 +103,63 @@ def test_the_range_of_k2_runs_from_the_donors_centre_to_l1():
     assert other.k2 is other.q is None
 
 
+def swept(*spots, disc=1.0, noise=0.03):
+    """A ring about (0, -100), and spots of some vx, vy, width and height."""
+    velocity, angle = np.linspace(-2000, 2000, 81), 2 * np.pi * np.arange(24)[:, np.newaxis] / 24
+    turns = np.arange(48) * np.pi / 24
+    ring = [(650 * np.cos(a), 650 * np.sin(a) - 100, 170, disc / 9) for a in turns]
+    flux = sum(
+        height * np.exp(-0.5 * ((velocity + vx * np.cos(angle) - vy * np.sin(angle)) / width) ** 2)
+        for vx, vy, width, height in (*ring, *spots)
+    )
+    flux += np.random.default_rng(1).normal(0, noise, flux.shape)
+    return dcv.Trail(velocity, flux, np.arange(24) / 24, sigma=100)
+
+
+@pytest.mark.parametrize(("disc", "vy"), [(1, 280), (-1, 280), (0, 400)])
+def test_a_dark_donor_is_found_and_needs_no_correction(disc, vy):
+    result = dcv.reconstruct(swept((0, vy, 110, -0.35), disc=disc), signed=True, **ADAPTIVE)
+    found = result.measure()
+    (spot,) = found.spots
+    assert (spot.vx.value, spot.vy.value) == pytest.approx((0, vy), abs=15)
+    assert spot.dark
+    assert spot.excess.high < 0
+    assert found.system.k2 == pytest.approx(spot.kem, abs=0.1)
+    assert (found.k1 is None) == (found.system.q is None) == (disc == 0)
+    assert result.spot(60, vy - 80, 170).vy.value == pytest.approx(vy, abs=15)
+
+
+@pytest.mark.parametrize(("vy", "width"), [(-150, 300), (-400, 130), (150, 200)])
+def test_one_s_wave_has_no_k1_and_no_dark_moat(vy, width):
+    result = dcv.reconstruct(swept((0, vy, width, 1), disc=0), **ADAPTIVE)
+    found = result.measure()
+    assert found.k1 is None
+    assert [spot.vy.value for spot in found.spots] == pytest.approx([vy], abs=15)
+    # On its slope there is no peak, and the guess must not come back as one.
+    beside = result.spot(1.5 * width, vy, 90)
+    assert beside.vx is beside.kem is None
+    assert beside.reason
+    assert beside.flux.low > 0
+
+
+def test_a_flat_map_gives_nothing():
+    result = dcv.reconstruct(swept(disc=0), auto=True, size=16, folds=3)
+    found = result.measure()
+    assert (found.k1, found.spots, found.system.k2, list(found.rows())) == (None, (), None, [])
+    assert "flat" in str(found)
+    assert result.spot(0, 300, 200).flux is result.spot(0, 300, 200).vy is None
+
+
+def test_only_the_donor_corrects_t0_even_if_that_is_far_out():
+    trail = swept((0, 280, 110, 0.4), (-550, 350, 130, 0.5))
+    trail.phase, trail.ephemeris = trail.phase + 0.2, Ephemeris(0.5, 100.0)
+    spots = dcv.reconstruct(trail, **ADAPTIVE).measure().spots
+    # The bright spot has been turned to within 0.06 cycle of the +vy axis.
+    assert min(abs(spot.phase_offset.value) for spot in spots) < 0.06
+    (correction,) = (spot.t0_correction for spot in spots if spot.t0_correction)
+    assert correction.value == pytest.approx(0.1, abs=0.005)
+
+
 def test_the_command(tmp_path, result):
     result.write(path := tmp_path / "a.fits")
     flags = ["--spot", -600, 450, 250, "--json", "-o", tmp_path / "a.ecsv"]

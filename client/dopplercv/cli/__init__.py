@@ -18,6 +18,7 @@ from dopplercv.cli.inspect import inspect
 from dopplercv.cli.jobs import jobs
 from dopplercv.cli.mapping import demo, map_command, plot
 from dopplercv.cli.measure import measure
+from dopplercv.cli.orbit import orbit
 from dopplercv.cli.period import period
 from dopplercv.cli.simulate import simulate
 from dopplercv.cli.survey import survey
@@ -32,6 +33,7 @@ from dopplercv_core.errors import DopplerError, InputError
         map_command,
         inspect,
         measure,
+        orbit,
         atlas,
         period,
         compare,

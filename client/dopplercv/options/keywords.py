@@ -1,6 +1,7 @@
 """The keywords of the public functions, for type checkers. `make keywords` writes this file."""
 
 from collections.abc import Iterable
+from os import PathLike
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 NOT_COMPARED = ("method", "lam", "lambdas", "chi2")
@@ -109,6 +110,8 @@ class ReadKeywords(TypedDict, total=False):
     auto: bool | None
     exclude: str | int | Values | None
     line: str | float | Quantity | None
+    template: str | PathLike[str] | Values | None
+    template_velocity: float | Quantity | Values | None
     blend: Values | None
     companion: str | float | Quantity | Values | None
     medium: Literal["air", "vacuum"] | None
@@ -187,6 +190,8 @@ class AtlasKeywords(TypedDict, total=False):
     max_iterations: int | None
     exclude: str | int | Values | None
     line: str | float | Quantity | None
+    template: str | PathLike[str] | Values | None
+    template_velocity: float | Quantity | Values | None
     medium: Literal["air", "vacuum"] | None
     window: Values | None
     continuum: Values | None
@@ -211,6 +216,8 @@ class PeriodKeywords(TypedDict, total=False):
     auto: bool | None
     exclude: str | int | Values | None
     line: str | float | Quantity | None
+    template: str | PathLike[str] | Values | None
+    template_velocity: float | Quantity | Values | None
     blend: Values | None
     companion: str | float | Quantity | Values | None
     medium: Literal["air", "vacuum"] | None
@@ -239,6 +246,16 @@ class PlotKeywords(TypedDict, total=False):
     phase_bins: int | None
     radii: str | Values | None
     dipole: Values | None
+
+
+class MeasureKeywords(TypedDict, total=False):
+    """Those of `measure`. None stands for the default."""
+
+    flare: Values | None
+    k1: Values | None
+    inclination: Values | None
+    eclipse_width: Values | None
+    period: float | Quantity | None
 
 
 class SurveyKeywords(TypedDict, total=False):
@@ -286,6 +303,8 @@ class SurveyKeywords(TypedDict, total=False):
     max_iterations: int | None
     exclude: str | int | Values | None
     line: str | float | Quantity | None
+    template: str | PathLike[str] | Values | None
+    template_velocity: float | Quantity | Values | None
     medium: Literal["air", "vacuum"] | None
     window: Values | None
     continuum: Values | None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from dopplercv.preparing.printed import Printed, parse_ephemeris
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import Options, option
 from dopplercv_core.options.kinds import (
@@ -30,6 +31,19 @@ if TYPE_CHECKING:
 SHARED = ("auto", "blend", "companion")
 
 
+@dataclass(frozen=True)
+class Files(Names):
+    """Any number of paths."""
+
+    @property
+    def values(self) -> str:  # noqa: D102
+        return "path, or a list of them"
+
+    @property
+    def annotation(self) -> str:  # noqa: D102
+        return "str | PathLike[str] | Values"
+
+
 class MissingOptionError(InputError):
     """The data are sound, but cannot become a trail without another option."""
 
@@ -46,6 +60,19 @@ class Preparation(Options):
     )
     line: float | str | None = option(
         None, Line(), "", "The line: a name such as Halpha or HeII4686, or a wavelength in Å."
+    )
+    template: tuple[str, ...] = option(
+        (),
+        Files(),
+        "",
+        "A star's spectrum to correlate with, in place of a line. Of a folder, a glob or several "
+        "files, the best is taken.",
+    )
+    template_velocity: tuple[float, ...] = option(
+        (),
+        Several(Real(-SPEED_OF_LIGHT / 10, SPEED_OF_LIGHT / 10, "km/s")),
+        "",
+        "Each template's own velocity. Without it, gamma is relative to the template.",
     )
     blend: tuple[tuple[float, float], ...] = option(
         (), BLEND, "", "Another line that the window must hold, and its strength."
@@ -123,6 +150,19 @@ class Preparation(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.template:
+            for name in (
+                "line",
+                "continuum",
+                "continuum_degree",
+                "normalise",
+                "blend",
+                "companion",
+            ):
+                if getattr(self, name) not in (None, ()):
+                    raise InputError(f"give {named('template')} or {named(name)}, not both")
+        elif self.template_velocity:
+            raise InputError(f"{named('template_velocity')} needs a {named('template')}")
         if self.ephemeris is not None:
             for name, value in parse_ephemeris(self.ephemeris).items():
                 if getattr(self, name) not in (None, 0, value):

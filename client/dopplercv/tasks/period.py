@@ -79,7 +79,7 @@ def period(
     Returns
     -------
     PeriodSearch
-        With `period`, `aliases`, `frequencies`, `power` and `plot`.
+        With `period`, `t0`, `t0_from`, `aliases`, `frequencies`, `power` and `plot`.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from dopplercv_core.options.kinds import Real
 if TYPE_CHECKING:
     from dopplercv_core.computing.arrays import Floats
 
-_GM_SUN = 1.3271244e11  # km³/s²
+GM_SUN = 1.3271244e11  # km³/s²
 _SPEED, _MASS = Real(above=0, unit="km/s"), Real(above=0, unit="solMass")
 
 
@@ -48,7 +48,7 @@ class Binary(Options):
             total = self.k1 * (1 + q) / q if self.k1 else (self.k2 or 0) * (1 + q)
         elif (self.m1 or self.m2) and self.period and self.inclination:
             mass = self.m1 * (1 + q) if self.m1 else (self.m2 or 0) * (1 + q) / q
-            total = (2 * math.pi * _GM_SUN * mass / (SECONDS_PER_DAY * self.period)) ** (1 / 3)
+            total = (2 * math.pi * GM_SUN * mass / (SECONDS_PER_DAY * self.period)) ** (1 / 3)
             total *= math.sin(math.radians(self.inclination))
         else:
             raise InputError(

@@ -66,6 +66,16 @@ class Corrected:
     modulation: NDArray[np.complex128] | None = None
     notes: tuple[Note, ...] = ()
 
+    @property
+    def with_deviations(self) -> Floats:
+        """The corrected map, followed by its deviations."""
+        return np.concatenate([self.map[np.newaxis], self.deviations])
+
+
+def is_flat(result: Reconstruction) -> bool:
+    """Whether the data gave a map nothing to show."""
+    return any(warning.kind == "flat" for warning in result.warnings)
+
 
 def correct(result: Reconstruction) -> Corrected:
     """Return the corrected map of a result."""

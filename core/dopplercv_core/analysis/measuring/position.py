@@ -7,23 +7,22 @@ from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.grid import MapGrid
 
 _CENTRINGS = 30
+_SIGNIFICANT = 2.0  # In standard errors.
 # Less this much of a window of twice the area, a Gaussian window is blind to an even slope.
 _BLIND_TO_SLOPE = 0.25
 
 
-def locate(excess: Floats, grid: MapGrid, circle: Circle) -> tuple[Floats, Floats]:
-    """Return a spot's (vx, vy), and their jackknife deviations, ``[axis, group]``.
+def locate(excess: Floats, grid: MapGrid, circle: Circle) -> tuple[Floats, Floats] | None:
+    """Return a peak's (vx, vy) and their jackknife deviations, ``[axis, group]``, if there is one.
 
     `excess` is a map, followed by its jackknife deviations. Light beside the spot pulls a plain
     centroid, and is seldom an even slope. So that pull also counts as an error, in any direction.
     """
     found, plain = (_centroid(excess, grid, circle, less) for less in (_BLIND_TO_SLOPE, 0.0))
-    unknown = circle[2] / 2
     if found is None:
-        shape = 2, len(excess) - 1
-        return np.array(circle[:2]), np.full(shape, unknown / np.sqrt(shape[1]))
+        return None
     place, deviations = found
-    pull = unknown if plain is None else np.hypot(*(plain[0] - place))
+    pull = circle[2] / 2 if plain is None else np.hypot(*(plain[0] - place))
     return place, np.hstack([deviations, pull / np.sqrt(2) * np.eye(2)])
 
 
@@ -45,6 +44,9 @@ def _centroid(
         centre = centre + moments[:, 0] / light
         if np.hypot(*(centre - start)) > circle[2]:
             return None
+    # The centroid of mere noise stays near wherever its window began.
+    if light < _SIGNIFICANT * np.linalg.norm(np.sum(narrow * excess[1:], axis=(1, 2))):
+        return None
     # The window moves with the spot, which weakens the moment's hold on it.
     slope = (narrow - less * wide / 2) * excess[0] / width**2
     hold = np.sum(window * excess[0]) * np.eye(2)

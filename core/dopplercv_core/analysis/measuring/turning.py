@@ -10,11 +10,11 @@ _HIDDEN = 0.12  # Fitted to the lit Roche lobes of simulated binaries.
 
 
 def phase_of_maximum(
-    corrected: Corrected, distance: Floats, radius: float
+    corrected: Corrected, distance: Floats, radius: float, sign: int
 ) -> tuple[float, Floats, Floats] | None:
-    """Return when a spot is brightest, with the deviations of that and of its relative amplitude.
+    """Return when a spot is strongest, with the deviations of that and of its relative amplitude.
 
-    `distance` is each pixel's from the spot.
+    `distance` is each pixel's from the spot, and `sign` is −1 if that is dark.
     """
     if corrected.modulation is None:
         return None
@@ -27,7 +27,7 @@ def phase_of_maximum(
     relative = narrow[1:] / narrow[0]
     # Light beside the spot turns the sum, as the change with the window's width shows.
     turns = np.append(relative.imag, np.angle(wide[0] / narrow[0])) / (2 * np.pi)
-    return float(np.angle(narrow[0]) / (2 * np.pi) % 1), turns, relative.real
+    return float(np.angle(sign * narrow[0]) / (2 * np.pi) % 1), turns, relative.real
 
 
 def hidden_shift(corrected: Corrected, distance: Floats, radius: float) -> Floats:

@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dopplercv_core.analysis.measuring.measurements import Estimate
+from dopplercv_core.analysis.correlation import is_correlation
+from dopplercv_core.analysis.estimates import Estimate, plain
+from dopplercv_core.analysis.orbit.epoch import find_epoch
+from dopplercv_core.analysis.timing.peaks import Ranking, peak_series, rank_by_sines
 from dopplercv_core.analysis.timing.periodogram import Periodogram
 from dopplercv_core.analysis.timing.series import Series, series_of
 from dopplercv_core.computing.arrays import Floats
@@ -48,6 +51,11 @@ class PeriodSearch:
     period
         In days, as a (value, low, high) at 95%, which holds only if no alias is left. None if the
         spectra show no period.
+    t0, t0_from
+        A time of phase zero near the middle of the run, as a (value, low, high), and what defines
+        it: "eclipse", "donor" or "wings". None if the spectra do not give one.
+    t0_notes
+        Any doubt about that, or why there is none.
     aliases
         The other periods that were tried, the best first.
     frequencies, power
@@ -60,11 +68,17 @@ class PeriodSearch:
     frequencies: Floats
     power: Floats
     notes: tuple[Note, ...]
+    t0: Estimate | None = None
+    t0_from: str | None = None
+    t0_notes: tuple[Note, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        """Return the period, the aliases and the notes as plain values, for JSON."""
+        """Return the period, t0, the aliases and the notes as plain values, for JSON."""
         return {
             "period": self.period and self.period._asdict(),
+            "t0": plain(self.t0),
+            "t0_from": self.t0_from,
+            "t0_notes": list(self.t0_notes),
             "aliases": [alias._asdict() for alias in self.aliases],
             "notes": list(self.notes),
         }
@@ -72,13 +86,22 @@ class PeriodSearch:
     def __repr__(self) -> str:
         if self.period is None:
             return "The spectra show no period in this range."
-        value, low, high = self.period
-        digits = max(1 - math.floor(math.log10(high - low or 1e-12)), 2)
-        lines = [f"Period  {value:.{digits}f} d, from {low:.{digits}f} to {high:.{digits}f} (95%)"]
+        digits, lines = _digits(self.period), [f"Period  {_in_days(self.period)}"]
+        if self.t0 is not None:
+            lines.append(f"t0      {_in_days(self.t0)}, by the {self.t0_from}")
+        lines += [f"t0      {note}" for note in self.t0_notes]
         for period, sigmas, excluded in self.aliases:
             verdict = "excluded" if excluded else "NOT excluded"
             lines.append(f"Alias   {period:.{digits}f} d, {verdict}: worse by {sigmas:.1f} sigma")
         return "\n".join(lines)
+
+
+def _digits(days: Estimate) -> int:
+    return max(1 - math.floor(math.log10(days.high - days.low or 1e-12)), 2)
+
+
+def _in_days(days: Estimate) -> str:
+    return "{:.{n}f} d, from {:.{n}f} to {:.{n}f} (95%)".format(*days, n=_digits(days))
 
 
 def _run_here(jobs: Sequence[Job]) -> Iterable[Reconstruction]:
@@ -99,7 +122,8 @@ def find_period(
     """
     shortest, longest = periods
     times = trail.phases if trail.times is None else trail.times
-    series = series_of(trail, times, sigma or trail.sigma)
+    is_skew = is_correlation(trail)
+    series = peak_series(trail, times) if is_skew else series_of(trail, times, sigma or trail.sigma)
     notes = [note for note in trail.notes if note.kind not in ("phases", "options")]
     if trail.times is None:
         notes.append(Note("The trail has no times, so its phases are taken as days.", "phases"))
@@ -109,8 +133,40 @@ def find_period(
     report(Progress("searching", 0, 0))
     first = Periodogram(series, shortest, longest)
     nothing = PeriodSearch(trail.name, None, (), first.frequencies, first.power, tuple(notes))
-    if not first.is_significant():
+    if is_skew:
+        ranking = rank_by_sines(series, first.candidates(_PEAKS), first.frequencies)
+    else:
+        ranking = _rank_by_maps(series, first, gamma, run, report)
+    if ranking is None:
         return nothing
+    frequency, half, others = ranking
+    worse = sorted((sigmas, 1 / other) for other, sigmas in others)
+    low, high = max(1 / (frequency + half), shortest), 1 / max(frequency - half, 1 / longest)
+    if (cycles := np.ptp(series.times) * frequency) < _FEWEST_CYCLES:
+        words = f"The spectra span only {cycles:.1f} cycles, so they do not show that it repeats."
+        notes.append(Note(words, "coverage"))
+    epoch = find_epoch(trail, times, 1 / frequency, sigma)
+    return dataclasses.replace(
+        nothing,
+        t0=epoch.t0,
+        t0_from=epoch.basis,
+        t0_notes=epoch.notes,
+        notes=tuple(notes),
+        period=Estimate(1 / frequency, low, high),
+        aliases=tuple(Alias(other, sigmas, sigmas > _EXCLUDED) for sigmas, other in worse),
+    )
+
+
+def _rank_by_maps(
+    series: Series,
+    first: Periodogram,
+    gamma: float | None,
+    run: Callable[[Sequence[Job]], Iterable[Reconstruction]],
+    report: Callable[[Progress], object],
+) -> Ranking | None:
+    """Map the spectra at each of the best peaks. Return None if a steady profile does as well."""
+    if not first.is_significant():
+        return None
     frequencies = first.candidates(_PEAKS)
     centre, errors = series.centre if gamma is None else gamma, []
     for result in run([_trial(series, frequency, centre) for frequency in frequencies]):
@@ -119,19 +175,9 @@ def find_period(
         report(Progress("ranking periods", len(errors), len(frequencies)))
     best, *others = np.argsort(np.mean(errors, axis=1))
     if _sigmas(_steady_errors(series), errors[best]) < _EXCLUDED:
-        return nothing
-    worse = sorted((_sigmas(errors[k], errors[best]), 1 / frequencies[k]) for k in others)
-    frequency, half = frequencies[best], 1.96 * first.error(frequencies[best])
-    low, high = max(1 / (frequency + half), shortest), 1 / max(frequency - half, 1 / longest)
-    if (cycles := np.ptp(series.times) * frequency) < _FEWEST_CYCLES:
-        words = f"The spectra span only {cycles:.1f} cycles, so they do not show that it repeats."
-        notes.append(Note(words, "coverage"))
-    return dataclasses.replace(
-        nothing,
-        notes=tuple(notes),
-        period=Estimate(1 / frequency, low, high),
-        aliases=tuple(Alias(other, sigmas, sigmas > _EXCLUDED) for sigmas, other in worse),
-    )
+        return None
+    worse = [(frequencies[k], _sigmas(errors[k], errors[best])) for k in others]
+    return Ranking(frequencies[best], 1.96 * first.error(frequencies[best]), worse)
 
 
 def _trial(series: Series, frequency: float, gamma: float) -> Job:

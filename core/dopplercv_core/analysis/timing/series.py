@@ -68,14 +68,14 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     kept = (strength > max(_DIM * np.median(strength), 0)) & (np.mean(counts > 0, axis=1) > 0.7)
     if trail.continuum is not None and np.median(trail.continuum) > 0:
         kept &= trail.continuum > _DIM * np.median(trail.continuum)
-    _require_enough(int(kept.sum()))
+    require_enough(int(kept.sum()))
     rows = rows[kept] / strength[kept, np.newaxis]
     middle = np.median(rows, axis=0)
     spread = _CLIP * SIGMA_PER_MAD * np.median(np.abs(rows - middle), axis=0)
     noise = np.std(np.diff(rows - middle, 2), axis=1) / np.sqrt(6)
     typical = np.median(noise) or 1.0
     quiet = noise < _NOISY * typical
-    _require_enough(int(quiet.sum()))
+    require_enough(int(quiet.sum()))
     # A narrow S-wave stands out in each bin that it crosses, so the widest spread is the limit.
     rows = np.clip(rows, middle - spread.max(), middle + spread.max())
     order = np.flatnonzero(quiet)[np.argsort(times[kept][quiet])]
@@ -90,6 +90,7 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     )
 
 
-def _require_enough(count: int) -> None:
+def require_enough(count: int) -> None:
+    """Raise an `InputError` if there are too few spectra for a search."""
     if count < FEWEST_SPECTRA:
         raise InputError(f"a period needs {FEWEST_SPECTRA} spectra that show the line, not {count}")

@@ -1,0 +1,76 @@
+"""Reading the template stars that spectra are correlated with."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from dopplercv.preparing.correlation import correlated
+from dopplercv.preparing.features import pieces_of
+from dopplercv.preparing.frames import correct_wavelengths
+from dopplercv.preparing.options import Preparation
+from dopplercv.preparing.profile import Profile
+from dopplercv.preparing.spectrum import Spectrum
+from dopplercv.reading.sources import Contents, expand
+from dopplercv_core.constants import SPEED_OF_LIGHT
+from dopplercv_core.errors import InputError, marked, named
+from dopplercv_core.spectra.lines import to_vacuum
+from dopplercv_core.trail import Trail
+
+
+def skew_trail(contents: Contents, name: str) -> tuple[Trail, Profile]:
+    """Return the trail of the spectra's correlations with the best of the templates."""
+    options = contents.options
+    if not contents.spectra:
+        raise InputError(f"{name} is in velocity, but {named('template')} needs whole spectra")
+    paths = [path for given in options.template for path in _files(Path(given))]
+    speeds = options.template_velocity or (0.0,) * len(paths)
+    if len(speeds) != len(paths):
+        raise InputError(
+            f"{named('template_velocity')} needs one value for each template, in this order: "
+            + ", ".join(path.name for path in paths)
+        )
+    medium = options.medium or next((one.medium for one in contents.spectra if one.medium), "air")
+    templates = [_read(path, options) for path in paths]
+    for template, speed in zip(templates, speeds, strict=True):
+        _bring_to_rest(template, speed, medium, options.frame)
+    return correlated(contents.spectra, templates, options, name)
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return expand(path)
+    files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] != "."]
+    if not files:
+        raise InputError(f"the folder of templates {path} is empty")
+    return files
+
+
+def _read(path: Path, options: Preparation) -> Spectrum:
+    """Read a template as the spectra were read, or failing that as a file of any other kind."""
+    contents = Contents(Preparation.of(template=path, hdu=options.hdu, columns=options.columns))
+    try:
+        contents.add(path)
+    except InputError as error:
+        if options.hdu or options.columns:
+            return _read(path, Preparation())
+        raise InputError(f"cannot read the template: {marked(error)}") from None
+    if len(contents.spectra) != 1:
+        raise InputError(f"the template {path} must be one spectrum, not {len(contents.spectra)}")
+    if (template := contents.spectra[0]).fault:
+        raise InputError(f"the template {path} {template.fault}")
+    return template
+
+
+def _bring_to_rest(template: Spectrum, speed: float, medium: str, frame: str | None) -> None:
+    """Take out the Earth's velocity if the file says that it is there, and then the star's own."""
+    moved = dataclasses.replace(template, notes=[])
+    correct_wavelengths([moved], frame if frame == "unchanged" else None)
+    factor = moved.wavelength[0] / template.wavelength[0] / (1 + speed / SPEED_OF_LIGHT)
+    power = 0 if template.medium in (None, medium) else 1 if medium == "vacuum" else -1
+    for piece in pieces_of(template):
+        nodes = np.linspace(piece.wavelength[0], piece.wavelength[-1], 50)
+        index = np.interp(
+            piece.wavelength, nodes, [to_vacuum(w) / w if power else 1 for w in nodes]
+        )
+        piece.wavelength = piece.wavelength * factor * index**power

@@ -1,0 +1,126 @@
+"""The orbit, from the velocities of a line or of a template."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Unpack
+
+from dopplercv.options.keywords import ReadKeywords
+from dopplercv.preparing.options import MissingOptionError, Preparation
+from dopplercv.reading import gather, to_trail
+from dopplercv.tasks.period import read_timed
+from dopplercv.writing.output import PathLike
+from dopplercv_core.analysis.orbit import solution
+from dopplercv_core.analysis.orbit.epoch import find_epoch, rephased
+from dopplercv_core.analysis.orbit.solving import find_orbit
+from dopplercv_core.constants import FWHM_PER_SIGMA
+from dopplercv_core.errors import InputError, named
+from dopplercv_core.options.kinds import Real
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.reporting.progress import Progress
+from dopplercv_core.settings import Settings
+from dopplercv_core.spectra.lines import MULTIPLETS
+from dopplercv_core.trail import Trail
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Orbit(solution.Orbit):
+    """An orbit that can be drawn."""
+
+    __doc__ = solution.Orbit.__doc__
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the mean spectrum, the velocity curve, the diagnostic diagram and the light curves.
+
+        They go into a PNG, PDF or SVG file, or else to pyplot.
+        """
+        from dopplercv.plotting.orbit import orbit_figure
+
+        return orbit_figure(self, path)
+
+
+def orbit(
+    source: Any,
+    *,
+    sigma: float | None = None,
+    fwhm: float | None = None,
+    separation: float | None = None,
+    mask_phase: Iterable[Any] | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    **options: Unpack[ReadKeywords],
+) -> Orbit:
+    """Measure each spectrum's velocity, and fit a circular orbit to those outside eclipse.
+
+    Parameters
+    ----------
+    source : Trail, or what `read` takes
+        The spectra. If they have times, `t0` may be left out.
+    sigma, fwhm : float, optional
+        The resolution in km/s, if the data do not state it. A rough value will do, or none.
+    separation : float, optional
+        Of the two Gaussians in km/s, or 0 for the peak. By default it suits the line.
+    mask_phase : (start, end), or a list of such pairs, optional
+        Phases to leave out of the fit, besides any eclipse that is found.
+    progress : callable, optional
+        Called with an object whose `done` and `total` count files.
+    **options
+
+    Returns
+    -------
+    Orbit
+        With `k`, `gamma`, `phase_offset` and `t0`, each a (value, low, high) at 95% or None. It
+        also has `eclipse`, `line`, the columns of `curves` and `diagram`, `notes` and `plot`.
+
+    Examples
+    --------
+    >>> import dopplercv as dcv
+    >>> found = dcv.orbit(dcv.simulate("quiet-disc", gamma=40))
+    >>> round(found.k.value, -1), round(found.gamma.value, -1), found.method
+    (100.0, 40.0, 'wings')
+    """
+    given = Settings.of(sigma=sigma, fwhm=fwhm, mask_phase=mask_phase)
+    stated = given.fwhm / FWHM_PER_SIGMA if given.fwhm else given.sigma
+    apart, reading = _checked(separation), Preparation.of(**options)
+    if not isinstance(source, Trail):
+        source = _read(source, reading, stated, progress or (lambda _: None))
+    elif changed := reading.changed():
+        raise InputError(f"{named(changed[0].name)} is for reading, and a Trail has been read")
+    divided = any(note.kind == "continuum" and "divided out" in note for note in source.notes)
+    found = find_orbit(source, stated, apart, given.mask_phase, divided)
+    notes = [*source.notes, *found.notes]
+    if reading.others or source.line in MULTIPLETS:
+        words = "The window holds several lines, so gamma and the widths are not those of one."
+        notes.append(Note(words, "blend"))
+    return Orbit(**vars(found) | {"notes": tuple(notes)})
+
+
+def _checked(separation: float | None) -> float | None:
+    try:
+        return Real(above=0, unit="km/s").check(separation) if separation else separation
+    except ValueError as error:
+        raise InputError(f"{named('separation')} must be 0, or {error}") from None
+
+
+def _read(
+    source: Any, options: Preparation, sigma: float | None, report: Callable[[Progress], object]
+) -> Trail:
+    """Read a trail. If it has times and a period but no t0, that is found first."""
+    try:
+        return to_trail(gather(source, options, report))[0]
+    except MissingOptionError:
+        if options.period is None or options.t0 is not None:
+            raise
+    trail = read_timed(source, options, report)
+    assert trail.times is not None
+    epoch = find_epoch(trail, trail.times, options.period, sigma)
+    t0 = epoch.t0.value if epoch.t0 else float(trail.times.mean())
+    words = f"No t0 was given, so phases count from {t0:.5f}, "
+    words += f"by the {epoch.basis}." if epoch.t0 else "the middle of the run."
+    phased = rephased(trail, trail.times, options.period, t0)
+    phased.notes = (*(note for note in trail.notes if note.kind != "phases"), Note(words, "phases"))
+    return phased
+
+
+Preparation.document(orbit)

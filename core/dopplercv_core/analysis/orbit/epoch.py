@@ -1,0 +1,57 @@
+"""A time of phase zero, for spectra of which only the period is known."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from dopplercv_core.analysis.correlation import is_correlation
+from dopplercv_core.analysis.estimates import Estimate
+from dopplercv_core.analysis.orbit.solving import find_orbit
+from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.errors import InputError
+from dopplercv_core.reporting.notes import Note
+from dopplercv_core.spectra.ephemeris import Ephemeris
+from dopplercv_core.trail import Trail
+
+_DELAY = 0.025  # Cycles. A bright spot can put the middle of an eclipse this far from conjunction.
+
+
+class Epoch(NamedTuple):
+    """A t0 in days, what defines it ("eclipse", "donor" or "wings"), and any doubts about it."""
+
+    t0: Estimate | None
+    basis: str | None
+    notes: tuple[Note, ...]
+
+
+def rephased(trail: Trail, times: Floats, period: float, t0: float) -> Trail:
+    """Return a trail with the phases of another ephemeris."""
+    former, trail = trail.ephemeris, copy.copy(trail)
+    if trail.exposure is not None and former is not None:
+        trail.exposure = np.minimum(trail.exposure * former.period / period, 1)
+    trail.phases = (times - t0) / period
+    trail.ephemeris = Ephemeris(period, t0, kind=former.kind if former else "")
+    return trail
+
+
+def find_epoch(trail: Trail, times: Floats, period: float, sigma: float | None) -> Epoch:
+    """Return the phase zero nearest the middle of a run, where the period matters least."""
+    middle = float(times.mean())
+    try:
+        orbit = find_orbit(rephased(trail, times, period, middle), sigma, phased=False)
+    except InputError as error:  # Too few spectra for a t0 may still have given a period.
+        return Epoch(None, None, (Note(f"There is no t0: {error}.", "no t0"),))
+    # The donor's own motion marks conjunction better than any eclipse does.
+    eclipse, is_skew = orbit.eclipse, is_correlation(trail)
+    if eclipse and (orbit.t0 is None or (eclipse.is_resolved and not is_skew)):
+        value, low, high = eclipse.phase
+        ends = value - np.hypot(value - low, _DELAY), value + np.hypot(high - value, _DELAY)
+        return Epoch(Estimate(*(float(middle + period * d) for d in (value, *ends))), "eclipse", ())
+    doubts = tuple(note for note in orbit.notes if note.kind in ("no curve", "no phase", "stream"))
+    basis = "donor" if orbit.method == "peak" else "wings"
+    if orbit.t0 and basis == "wings" and not doubts:
+        doubts = (
+            Note("t0 is from the wings, which a lopsided disc can shift by 0.1 cycle.", "t0"),
+        )
+    return Epoch(orbit.t0, orbit.t0 and basis, doubts)

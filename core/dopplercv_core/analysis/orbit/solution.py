@@ -1,0 +1,98 @@
+"""The orbit that a line traces, with the line's own figures and its eclipse."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplercv_core.analysis.estimates import Estimate, Row, plain, table
+from dopplercv_core.analysis.orbit.eclipse import TimedEclipse
+from dopplercv_core.analysis.orbit.shape import LineShape
+from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.reporting.notes import Note
+
+Columns = Mapping[str, NDArray[Any]]
+
+_LINE_UNITS = ("Angstrom", "flux km/s", "km/s", "km/s")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Orbit:
+    """What the spectra say of the orbit. Printed, it is a table.
+
+    Each figure is a (value, low, high) at 95%, or None, and then `notes` say why.
+
+    Attributes
+    ----------
+    gamma, k
+        The mean and the amplitude of the velocity curve, in km/s.
+    phase_offset
+        The phase at which the curve has the donor nearest us. True phases are less by this.
+    t0
+        The ephemeris's own, corrected by that offset.
+    mass_function
+        In solar masses, from a template's velocities.
+    method, star
+        "wings" or "peak", and whether the curve is taken for the "primary" or the "donor".
+    separation
+        Of the two Gaussians, in km/s.
+    eclipse
+        Its `phase` and `width` at half depth in cycles, its `depth`, and the `light` that it is of.
+    line
+        Its `equivalent_width` in Å, `flux`, and `fwhm` and `peak_separation` in km/s.
+    curves
+        Columns with a row for each spectrum: its `number`, `phase`, `velocity` and `error`,
+        whether it was `fitted`, and the light of the `line`. Where they are known, its `time`,
+        `continuum` and `equivalent_width` too.
+    diagram
+        Columns with a row for each `separation`: `k`, `gamma` and `phase_offset`, and the standard
+        error of each, such as `k_error`.
+    profile
+        Columns of the mean spectrum with the orbit taken out: `velocity` and `flux`.
+    """
+
+    name: str
+    gamma: Estimate | None = None
+    k: Estimate | None = None
+    phase_offset: Estimate | None = None
+    t0: Estimate | None = None
+    mass_function: Estimate | None = None
+    method: str | None = None
+    star: str | None = None
+    separation: float | None = None
+    eclipse: TimedEclipse | None
+    line: LineShape
+    curves: Columns
+    diagram: Columns
+    profile: Columns
+    notes: tuple[Note, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return it all as plain values, for JSON."""
+        return dict(plain(self))
+
+    def velocity_at(self, phases: Floats) -> Floats | None:
+        """Return the fitted curve at some phases, if there is one."""
+        if not (self.gamma and self.k and self.phase_offset):
+            return None
+        k = self.k.value if self.star == "donor" else -self.k.value
+        return self.gamma.value + k * np.sin(2 * np.pi * (phases - self.phase_offset.value))
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the name, value, low end, high end and unit of each figure."""
+        figures = [
+            ("K", self.k, "km/s"),
+            ("gamma", self.gamma, "km/s"),
+            ("phase_offset", self.phase_offset, "cycle"),
+            ("t0", self.t0, "d"),
+            ("mass function", self.mass_function, "solMass"),
+            ("eclipse phase", self.eclipse and self.eclipse.phase, "cycle"),
+            ("eclipse width", self.eclipse and self.eclipse.width, "cycle"),
+            *zip(self.line._fields, self.line, _LINE_UNITS, strict=True),
+        ]
+        return ((name, *figure, unit) for name, figure, unit in figures if figure)
+
+    def __repr__(self) -> str:
+        return "\n".join([*table(self.rows()), *self.notes])
