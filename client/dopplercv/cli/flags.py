@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from dopplercv.preparing.options import Files
 from dopplercv_core.errors import InputError
 from dopplercv_core.options.declaration import Option, Options
 from dopplercv_core.options.kinds import (
@@ -95,7 +96,10 @@ def _flag(declared: Option, hidden: bool) -> Callable[[Command], Command]:
         case Several():
             shape = {"metavar": _METAVARS[getattr(kind.each, "unit", "")], "multiple": True}
         case Names():
-            shape = {"metavar": "NAME|NUMBER", "multiple": True}
+            shape = {
+                "metavar": "FILE" if isinstance(kind, Files) else "NAME|NUMBER",
+                "multiple": True,
+            }
         case Integer():
             shape = {"metavar": "N"}
         case RealOrAuto():

@@ -144,6 +144,11 @@ def _refuse_repeats(files: list[Path]) -> None:
 def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
     """Return the trail, and for spectra in wavelength the mean that its ranges came from."""
     options = contents.options
+    if options.template:
+        from dopplercv.reading.templates import skew_trail  # It imports SciPy.
+
+        trail, profile = skew_trail(contents, name_of(contents))
+        return Trail._of(trail), profile
     if contents.spectra:
         trail, profile = assemble(contents.spectra, options, name_of(contents))
         return Trail._of(trail), profile

@@ -26,7 +26,7 @@ OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in opt
 
 _COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")  # Not read.
-_RIVALS = ({"sigma", "fwhm"}, {"lam", "lambdas", "chi2"})
+_RIVALS = ({"sigma", "fwhm"}, {"line", "template"}, {"lam", "lambdas", "chi2"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +52,8 @@ class Target:
         own = {
             key: _parse(OPTIONS[key], text) for key, text in self.cells.items() if key in OPTIONS
         }
+        if "template" in own:
+            own["template"] = [locate(self.manifest, name) for name in own["template"]]
         # A row's own choice displaces the defaults that would contradict it.
         displaced = {key for rivals in _RIVALS if rivals & own.keys() for key in rivals}
         if own.get("positive") or own.get("signed"):

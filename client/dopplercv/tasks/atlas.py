@@ -213,7 +213,9 @@ def _trails(
     if isinstance(source, plain.Trail):
         return {source.line or "map": lambda: source}
     contents = gather(source, dataclasses.replace(options, line=None), report)
-    if not contents.spectra:
+    if options.template and wanted:
+        raise InputError(f"give {named('template')} or {named('lines')}, not both")
+    if options.template or not contents.spectra:
         return {"map": lambda: to_trail(contents)[0]}
     if wanted:
         return {_label(line, wanted): partial(_trail_of, contents, line) for line in wanted}

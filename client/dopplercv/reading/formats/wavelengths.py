@@ -34,7 +34,8 @@ def is_in_wavelength(table: Table, options: Preparation) -> bool:
     ):
         return True
     # Three columns without names are velocity, flux and phase, unless a line is asked for.
-    fits = len(table.headings) == 2 or (len(table.headings) == 3 and options.line is not None)
+    is_asked = options.line is not None or bool(options.template)
+    fits = len(table.headings) == 2 or (len(table.headings) == 3 and is_asked)
     return fits and not table.roles & {"velocity", "phase"} and table.numbers(0).min() > 0
 
 
