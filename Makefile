@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench paper extensions fidelity trust intervals periods protos keywords
+.PHONY: demo test lint docs bench paper extensions fidelity trust intervals orbits periods protos keywords
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -43,6 +43,9 @@ trust: $(VENV)/.product
 
 intervals: $(VENV)/.product
 	$(BIN)/python -m experiments.intervals
+
+orbits: $(VENV)/.product
+	$(BIN)/python -m experiments.orbits
 
 periods: $(VENV)/.product
 	$(BIN)/python -m experiments.periods
