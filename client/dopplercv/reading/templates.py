@@ -11,7 +11,8 @@ from dopplercv.preparing.frames import correct_wavelengths
 from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv.reading.sources import Contents, expand
+from dopplercv.reading.folders import expand
+from dopplercv.reading.sources import Contents
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, marked, named
 from dopplercv_core.spectra.lines import to_vacuum
