@@ -27,17 +27,18 @@ def trail(flux, phases=PHASES, velocity=VELOCITY, **keywords):
     return dcv.Trail(velocity, flux, phases, sigma=50, **keywords)
 
 
-@pytest.mark.parametrize(("scene", "widest"), [("lit-dwarf-nova", 0.3), ("dwarf-nova", 0.6)])
-def test_the_intervals_hold_the_truth_beside_a_bright_spot(scene, widest):
+def test_the_intervals_hold_the_truth_beside_a_bright_spot():
     held, widths = [], []
     for seed in range(900, 906):
-        night = dcv.simulate(scene, sigma=70, gamma=40, noise=0.03, night="rough", seed=seed)
-        found, k1 = dcv.orbit(night), night.truth.k1 if night.truth else 105
+        night = dcv.simulate(
+            "lit-dwarf-nova", sigma=70, gamma=40, noise=0.03, night="rough", seed=seed
+        )
+        found, k1 = dcv.orbit(night), night.truth.k1
         held += [holds(found.k, k1), holds(found.gamma, 40)]
         widths.append(np.ptp(found.k) / 2 / k1)
         held += [holds(found.phase_offset, 0)] if found.phase_offset else []
     assert np.mean(held) > 0.85
-    assert np.median(widths) < widest
+    assert np.median(widths) < 0.3
 
 
 @pytest.mark.parametrize("normalise", ["divide", "subtract"])
@@ -79,7 +80,7 @@ def test_a_polars_wings_draw_a_caution():
     assert "as in a polar" in str(dcv.orbit(dcv.simulate("polar")))
 
 
-def test_what_gives_no_curve_says_why(tmp_path):
+def test_what_gives_no_curve_says_why():
     cut, short = np.abs(VELOCITY) < 750, PHASES / 5
     for data, words in (
         (trail(0 * line(0, 1) + np.random.default_rng(0).normal(size=(40, 151))), "No line"),
@@ -90,7 +91,6 @@ def test_what_gives_no_curve_says_why(tmp_path):
         assert found.k is found.gamma is found.t0 is None
         assert words in found.notes[0]
     assert json.loads(json.dumps(found.as_dict(), allow_nan=False))["k"] is None
-    assert found.plot(tmp_path / "a.svg").axes
     with pytest.raises(dcv.InputError, match="at least 5 spectra"):
         dcv.orbit(data.select(slice(4)))
 

@@ -58,23 +58,25 @@ def test_a_lit_donor_gives_k2_and_the_masses(lit):
 
 
 def test_what_is_missing_has_its_reason(lit):
-    result, _ = lit
+    result, given = lit[0], {"k1": (76, 5)}
     for known, absent, words in (
         ({}, "mass_function", "need --period"),
         ({"period": 0.2}, "m1", "need --inclination"),
         ({"flare": (28, 30)}, "k2", "No donor that is lit"),
     ):
-        found = result.measure(**known).system
+        found = result.measure(**known, **given).system
         assert getattr(found, absent) is None
         assert words in found.notes[-1]
-    assert result.measure(period=0.2, eclipse_width=(0.03, 0.001)).system.inclination.low > 70
+    assert (
+        result.measure(period=0.2, eclipse_width=(0.03, 0.001), **given).system.inclination.low > 70
+    )
 
 
 def test_the_command_writes_latex_and_draws_the_binary(lit, tmp_path):
     result, _ = lit
     result.trail.name = "a\n\\input{b} ^^M"
     result.write(path := tmp_path / "a.fits")
-    flags = ["--period", 0.2, "--inclination", 50, 60, "--plot", tmp_path / "a.svg"]
+    flags = ["--period", 0.2, "--inclination", 50, 70, "--k1", 76, 5, "--plot", tmp_path / "a.svg"]
     said = json.loads(run("measure", path, *flags, "--json", "-o", tmp_path / "a.tex").stdout)
     assert said["system"]["m1"]["low"] < said["system"]["m1"]["high"]
     lines = (tmp_path / "a.tex").read_text().splitlines()

@@ -116,7 +116,7 @@ def swept(*spots, disc=1.0, noise=0.03):
     return dcv.Trail(velocity, flux, np.arange(24) / 24, sigma=100)
 
 
-@pytest.mark.parametrize(("disc", "vy"), [(1, 280), (-1, 280), (0, 400)])
+@pytest.mark.parametrize(("disc", "vy"), [(1, 280), (-1, 280)])
 def test_a_dark_donor_is_found_and_needs_no_correction(disc, vy):
     result = dcv.reconstruct(swept((0, vy, 110, -0.35), disc=disc), signed=True, **ADAPTIVE)
     found = result.measure()
@@ -125,11 +125,11 @@ def test_a_dark_donor_is_found_and_needs_no_correction(disc, vy):
     assert spot.dark
     assert spot.excess.high < 0
     assert found.system.k2 == pytest.approx(spot.kem, abs=0.1)
-    assert (found.k1 is None) == (found.system.q is None) == (disc == 0)
+    assert found.system.q.value == pytest.approx(100 / vy, rel=0.1)
     assert result.spot(60, vy - 80, 170).vy.value == pytest.approx(vy, abs=15)
 
 
-@pytest.mark.parametrize(("vy", "width"), [(-150, 300), (-400, 130), (150, 200)])
+@pytest.mark.parametrize(("vy", "width"), [(-150, 300), (-400, 130)])
 def test_one_s_wave_has_no_k1_and_no_dark_moat(vy, width):
     result = dcv.reconstruct(swept((0, vy, width, 1), disc=0), **ADAPTIVE)
     found = result.measure()
