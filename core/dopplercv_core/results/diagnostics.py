@@ -33,7 +33,11 @@ def diagnose(result: Reconstruction, earlier: Iterable[Note], unsettled: int) ->
 
     Of the result's resamples, `unsettled` did not converge.
     """
-    return ranked([*earlier, *_warnings(result, unsettled), *misfit_warnings(result)])
+    warnings = ranked([*earlier, *_warnings(result, unsettled), *misfit_warnings(result)])
+    flat = [warning for warning in warnings if warning.kind == "flat"]
+    # One is enough, and nothing that is flat can be said to differ between halves.
+    rest = (w for w in warnings if w.kind != "flat" and not (flat and w.kind == "noise"))
+    return (*flat[:1], *rest)
 
 
 def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
