@@ -38,8 +38,7 @@ class Modulation(Stage):
 
     def run(self, workspace: Workspace) -> Model:
         model, request = workspace.problem.model, workspace.problem.request
-        problem, (steady, *predictions) = _held_out_spectra(workspace)
-        modulated = [_misfits_at_any_gain(problem, one) for one in predictions]
+        steady, *modulated = _held_out_misfits(workspace)
         best = min(modulated, key=np.sum)
         place = next(
             place
@@ -47,10 +46,9 @@ class Modulation(Stage):
             if np.mean(errors - best) <= standard_error(errors - best)
         )
         if not (request.modulation or request.vz):
-            after, before = (_varying_misfits(problem, one) for one in (predictions[place], steady))
-            if not predicts_better(after, before, _SIGNIFICANT):
+            if not predicts_better(modulated[place], steady, _SIGNIFICANT):
                 return model.found("modulation", False, "steady light predicts the spectra as well")
-            fall = 1 - modulated[place].sum() / _misfits_at_any_gain(problem, steady).sum()
+            fall = 1 - modulated[place].sum() / steady.sum()
             reason = f"light that varies with phase lowers the held-out error by {fall:.0%}"
             model = model.found("modulation", True, reason)
         return model.found(
@@ -58,8 +56,8 @@ class Modulation(Stage):
         )
 
 
-def _held_out_spectra(workspace: Workspace) -> tuple[Problem, list[Floats]]:
-    """Return the calibrated data, and what a steady map and then each strength predict of them."""
+def _held_out_misfits(workspace: Workspace) -> list[Floats]:
+    """Return each spectrum's misfit under a steady map, and then under each strength."""
     model = workspace.problem.model
     steady, usual = (workspace.with_model(model.as_map(s)) for s in (None, USUAL_STRENGTH))
     problem = calibrated(usual)
@@ -67,7 +65,7 @@ def _held_out_spectra(workspace: Workspace) -> tuple[Problem, list[Floats]]:
     # Each has its own gains. Those of a steady map take up part of any modulation, and those of a
     # modulated one leave it some of the flickering.
     predictions = [*_predict(steady, [steady]), *_predict(usual, trials)]
-    return problem, [problem.corrected(one) for one in predictions]
+    return [_varying_misfits(problem, problem.corrected(one)) for one in predictions]
 
 
 def _predict(usual: Workspace, trials: list[Workspace]) -> list[Floats]:
@@ -93,7 +91,7 @@ def _varying_misfits(problem: Problem, model: Floats) -> Floats:
 
     Modulation can imitate any lopsided profile that stands still, as with a wind or a sky line.
     """
-    raster = Raster.of(problem.trail, problem.flux - model, problem.weights, problem.sigma)
+    raster = Raster.of(problem.trail, problem.flux - model, problem.weights, problem.sigma / 2)
     shared = np.interp(problem.trail.velocity, raster.velocity, raster.profile)
     return _misfits_at_any_gain(problem, model + shared)
 
