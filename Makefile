@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
 
+# One more worker than two cores, since the tests of the service spend much of their time waiting.
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

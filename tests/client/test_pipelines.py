@@ -239,7 +239,7 @@ def test_a_guess_that_could_move_the_map_by_a_pixel_is_a_warning(
         cards = {"MJD": exposures.MIDDLE[n], "EXPTIME": 600}
         save(tmp_path, n, primary(flux(n, rest=VACUUM), linear(), cards))
     trail = dcv.read(tmp_path, **{**TIMED, "t0_type": None, **reading})
-    result = dcv.reconstruct(trail, sigma=150, lam=0.01, **settings)
+    result = dcv.reconstruct(trail, sigma=150, lam=1, gamma=40, **settings)
     said = [warning for warning in result.warnings if warning.kind == "assumed"]
     assert len(said) == len(guesses)
     assert all(any(guess in warning for warning in said) for guess in guesses)

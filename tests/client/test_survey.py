@@ -169,7 +169,7 @@ def test_other_files_are_never_replaced(survey, folder):
 @pytest.fixture
 def nasty(survey):
     rows = [
-        f'"{name}",a.dat,{10.0 ** -(n % 4)},{"0.2 0.9" if n == 3 else ""}'
+        f'"{name}",a.dat,{0.004 / (1 + n % 4)},{"0.2 0.9" if n == 3 else ""}'
         for n, name in enumerate(NASTY)
     ]
     return survey(

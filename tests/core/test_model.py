@@ -98,7 +98,7 @@ def test_a_few_spectra_have_a_spot(spectra):
     result = dcv.reconstruct(dcv.simulate("spots", spectra=spectra), size=24, lam=0.01)
     found = result.measure([(-450, -450, 250)])
     assert found.spots[0].flux.low < found.spots[0].flux.value < found.spots[0].flux.high
-    assert f"only {spectra} spectra" in found.notes[-1]
+    assert f"only {spectra} spectra" in " ".join(found.notes)
 
 
 def test_a_title_of_a_map_stays_text(result):

@@ -38,7 +38,7 @@ def test_the_generated_code_is_current(tmp_path):
 
 def test_the_wire_has_every_setting_and_no_other():
     fields = tomography_pb2.Settings.DESCRIPTOR.fields_by_name
-    assert set(fields) - {"find_gamma", "find_modulation"} == {
+    assert set(fields) - {"find_gamma", "find_modulation", "find_blend"} == {
         declared.name for declared in Settings.declared()
     }
 

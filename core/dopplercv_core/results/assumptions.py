@@ -9,17 +9,18 @@ from dopplercv_core.reporting.notes import Note
 from dopplercv_core.trail import Trail
 
 _AIR_TO_VACUUM = 83.0  # km/s
+_WINGS = 0.25  # Of the peak.
 _EARTH, _YEAR = 30.0, 365.25  # km/s, and days.
 _LIGHT_TIME = 499 / 86400  # Days from the Sun to the Earth.
 
 
 def assumption_warnings(
-    trail: Trail, grid: MapGrid, gamma_is_free: bool, redshift: float = 0.0
+    trail: Trail, grid: MapGrid, gamma_is_free: bool, gamma: float | None = None
 ) -> Iterator[Note]:
     """Yield a warning for each guess in a trail's notes that could be wrong by over a pixel.
 
-    A shift that all spectra share does not move the map if γ is found from the data. The
-    line's `redshift` from its model shows whether the wavelengths could be in vacuum.
+    A shift that all spectra share does not move the map if γ is found from the data. Air
+    is doubted only if the line lies to the red of a given `gamma`, as it would in vacuum.
     """
     per_cycle = np.pi * grid.vmax  # How fast gas halfway out moves across the map.
     span = 0.0 if trail.times is None else float(np.ptp(trail.times))
@@ -28,9 +29,10 @@ def assumption_warnings(
     step = float(np.median(np.abs(np.diff(trail.velocity)))) if len(trail) > 1 else 0.0
     if not length and trail.phases.size > 1:
         length = min(float(np.median(np.abs(np.diff(trail.phases)))), 0.25)
+    is_red = not gamma_is_free and gamma is not None and _centre(trail) > gamma + _AIR_TO_VACUUM / 2
     doubts = {
         "assumed medium": (
-            0 if gamma_is_free or redshift < _AIR_TO_VACUUM / 3 else _AIR_TO_VACUUM,
+            _AIR_TO_VACUUM if is_red else 0,
             "The wavelengths are taken to be in air, but the line lies to the red as if in vacuum",
             "Give --medium.",
         ),
@@ -73,3 +75,17 @@ def assumption_warnings(
             )
             yield Note(words, "assumed")
     yield from (Note(note, "assumed") for note in trail.notes if note.kind == "files")
+
+
+def _centre(trail: Trail) -> float:
+    """Return the velocity about which the centroid of the line's brighter part swings."""
+    flux = np.where(trail.mask, 0, trail.flux)
+    flux = flux * np.sign(flux.sum())
+    peak = np.percentile(flux, 98)
+    light = np.clip(flux, _WINGS * peak, peak) - _WINGS * peak
+    total, moment = (np.bincount(trail.spectrum, x) for x in (light, light * trail.velocity))
+    angle = 2 * np.pi * trail.phases
+    waves = total[:, np.newaxis] * np.column_stack(
+        [np.ones(angle.size), np.cos(angle), np.sin(angle)]
+    )
+    return float(np.linalg.lstsq(waves, moment, rcond=None)[0][0])

@@ -9,7 +9,7 @@ from dopplercv_core.methods import METHODS
 from dopplercv_core.profiles.lightcurve import widest_gap
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.assumptions import assumption_warnings
-from dopplercv_core.results.misfits import misfit_warnings, redshift
+from dopplercv_core.results.misfits import misfit_warnings
 from dopplercv_core.results.modulation import amplitude
 from dopplercv_core.results.ranking import ranked
 from dopplercv_core.results.reconstruction import Reconstruction, model_of, standardised
@@ -45,7 +45,7 @@ def _warnings(result: Reconstruction, unsettled: int) -> Iterator[Note]:
     phases = trail.phases[np.unique(trail.spectrum[result.used])]
     yield from coverage_warnings(phases)
     yield from _weight_warnings(result)
-    yield from assumption_warnings(trail, result.grid, "gamma" in result.findings, redshift(result))
+    yield from assumption_warnings(trail, result.grid, "gamma" in result.findings, result.gamma)
     if cv is not None:
         penalised = not METHODS[settings.method].window
         if penalised:

@@ -90,7 +90,7 @@ def _spectrum_warnings(result: Reconstruction) -> Iterator[Note]:
         )
 
 
-def redshift(result: Reconstruction) -> float:
+def _redshift(result: Reconstruction) -> float:
     """Return the shift of the model that would best take up the residuals; 0 if it is unsure."""
     trail, points = result.trail, in_order(result.trail, result.used)
     before, middle, after = points[:-2], points[1:-1], points[2:]
@@ -122,7 +122,7 @@ def _gamma_warnings(result: Reconstruction) -> Iterator[Note]:
                 "shift the map. Give --gamma, if it is known.",
                 "gamma",
             )
-    elif abs(shift := redshift(result)) > harmful:
+    elif abs(shift := _redshift(result)) > harmful:
         yield Note(
             f"The line is centred near {result.gamma + shift:.0f} km/s, not at the gamma of "
             f"{result.gamma:g} in use, which blurs the map. Use --gamma auto.",

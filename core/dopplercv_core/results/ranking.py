@@ -14,7 +14,6 @@ _MILD = (
     "assumed",
     "gap",
     "gains",
-    "residuals",
     "correlation",
     "grid",
     "mirror",
@@ -22,6 +21,7 @@ _MILD = (
     "amplitude",
     "cube",
     "resolution",
+    "residuals",
     "fallback",
 )
 

@@ -74,6 +74,12 @@ def _stationary_cause(result: Reconstruction, residual: Raster) -> str:
     model, power = model_of(result), residual.weight.sum(axis=0) * residual.profile**2
     peak = int(np.argmax(power))
     velocity = residual.velocity[peak] - result.gamma
+    mirrored = np.interp(2 * result.gamma - residual.velocity, residual.velocity, residual.profile)
+    if np.sum(residual.weight * mirrored * residual.profile) > power.sum() / 2:
+        return (
+            "It stands still and is symmetric, so the map is too smooth or too coarse, or lacks "
+            "absorption. Use a lower --lambda, a greater --size, or --auto."
+        )
     near = np.abs(np.arange(power.size) - peak) <= _NARROW // 2
     if power[near].sum() > power.sum() / 2:
         low, high = velocity + _NARROW * model.sigma * np.array([-1, 1])

@@ -145,7 +145,7 @@ def _stamp(cards: Cards, key: str, moment: str, instrument: Instrument) -> _Stam
         value, scale = value / SECONDS_PER_DAY, "tai"
     elif key == "LMJM":
         value = value / (24 * 60) - _BEIJING
-    elif not value % 1 or (value < FULL_DATE and "JD" in key and "MJD" not in key):
+    elif value < FULL_DATE and (not value % 1 or ("JD" in key and "MJD" not in key)):
         return None
     if key in cards.spelt(*instrument.hjd, *instrument.bjd):
         kind = "hjd" if key in cards.spelt(*instrument.hjd) else "bjd"
