@@ -42,7 +42,8 @@ def test_each_value_is_given_found_or_fallen_back_to(tmp_path):
         ]
     fallbacks = [one for one in result.findings.values() if one.origin == "fallback"]
     assert len(fallbacks) >= 2
-    assert all(any(one.reason[1:] in warning for warning in result.warnings) for one in fallbacks)
+    sentences = [one.reason[0].upper() + one.reason[1:] for one in fallbacks]
+    assert all(any(warning.startswith(words) for warning in result.warnings) for words in sentences)
     assert kinds(result).count("flat") == 1
 
 
@@ -98,7 +99,7 @@ def test_a_few_spectra_have_a_spot(spectra):
     result = dcv.reconstruct(dcv.simulate("spots", spectra=spectra), size=24, lam=0.01)
     found = result.measure([(-450, -450, 250)])
     assert found.spots[0].flux.low < found.spots[0].flux.value < found.spots[0].flux.high
-    assert f"only {spectra} spectra" in " ".join(found.notes)
+    assert f"only {spectra} spectra" in next(n for n in found.notes if n.kind == "spectra")
 
 
 def test_a_title_of_a_map_stays_text(result):
@@ -110,6 +111,9 @@ def test_a_title_of_a_map_stays_text(result):
 def test_a_comparison_of_noise_says_that_it_is_flat(tmp_path):
     results = dcv.compare(noise_alone(), auto=True, size=16, folds=3)
     assert repr(results).count("doubtful: flat") == len(results)
+    blank = noise_alone()
+    blank.flux = np.random.default_rng(1).normal(size=len(blank))
+    assert "left flat" in repr(dcv.compare(blank, auto=True, size=16, folds=3))
     assert results.plot(tmp_path / "a.png").axes
 
 
