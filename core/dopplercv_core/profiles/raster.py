@@ -55,3 +55,7 @@ class Raster:
         """The mean of each column."""
         weight = self.weight.sum(axis=0)
         return np.asarray(np.sum(self.weight * self.mean, axis=0) / np.where(weight, weight, 1))
+
+    def profile_at(self, velocity: Floats) -> Floats:
+        """Return the `profile` at any velocities."""
+        return np.asarray(np.interp(velocity, self.velocity, self.profile))

@@ -184,7 +184,7 @@ class Reconstruction:
         beside = self.used & (light <= np.percentile(light[self.used], _BESIDE))
         # What all the spectra have there is a poor continuum or another line, and not noise.
         raster = Raster.of(self.trail, residual, 1.0 * beside, self.settings.sigma or 1)
-        common = np.interp(self.trail.velocity[beside], raster.velocity, raster.profile)
+        common = raster.profile_at(self.trail.velocity[beside])
         variance = np.mean((residual[beside] - common) ** 2)
         return float(np.mean(residual[self.used] ** 2) / variance) if variance else 1.0
 

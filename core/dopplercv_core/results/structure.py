@@ -74,7 +74,7 @@ def _stationary_cause(result: Reconstruction, residual: Raster) -> str:
     model, power = model_of(result), residual.weight.sum(axis=0) * residual.profile**2
     peak = int(np.argmax(power))
     velocity = residual.velocity[peak] - result.gamma
-    mirrored = np.interp(2 * result.gamma - residual.velocity, residual.velocity, residual.profile)
+    mirrored = residual.profile_at(2 * result.gamma - residual.velocity)
     if np.sum(residual.weight * mirrored * residual.profile) > power.sum() / 2:
         return (
             "It stands still and is symmetric, so the map is too smooth or too coarse, or lacks "

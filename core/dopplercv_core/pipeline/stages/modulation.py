@@ -92,7 +92,7 @@ def _varying_misfits(problem: Problem, model: Floats) -> Floats:
     Modulation can imitate any lopsided profile that stands still, as with a wind or a sky line.
     """
     raster = Raster.of(problem.trail, problem.flux - model, problem.weights, problem.sigma / 2)
-    shared = np.interp(problem.trail.velocity, raster.velocity, raster.profile)
+    shared = raster.profile_at(problem.trail.velocity)
     return _misfits_at_any_gain(problem, model + shared)
 
 
