@@ -65,7 +65,7 @@ services:
         - CMD
         - python
         - -c
-        - import urllib.request as r; r.urlopen("http://127.0.0.1:9090/healthz")
+        - import urllib.request as r; r.urlopen("http://127.0.0.1:9090/readyz")
       interval: 15s
       timeout: 10s
       start_period: 60s

@@ -65,17 +65,18 @@ spec:
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9090}
-          # Over HTTP, because the kubelet's gRPC probe cannot speak TLS.
+          # Over HTTP, because the kubelet's gRPC probe cannot speak TLS. None reads /healthz,
+          # which fails while jobs wait for nodes: finished results must stay within reach then.
           startupProbe:
-            httpGet: {path: /healthz, port: metrics}
+            httpGet: {path: /readyz, port: metrics}
             periodSeconds: 5
             failureThreshold: 60
           readinessProbe:
-            httpGet: {path: /healthz, port: metrics}
+            httpGet: {path: /readyz, port: metrics}
             periodSeconds: 5
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: {path: /healthz, port: metrics}
+            httpGet: {path: /livez, port: metrics}
             timeoutSeconds: 5
             failureThreshold: 6
           resources:

@@ -1,5 +1,6 @@
 """What workers and aggregators share: the job as they receive it, and their cache."""
 
+import pickle
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,22 +24,24 @@ from dopplercv_core.simulation.recipe import Recipe
 from dopplercv_protos.convert import parse, trail_from_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.cache import Cache
+from dopplercv_services.parcels import PIECE_BYTES, pieces
 
 _POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
 class Order:
-    """All that rebuilds a job in an actor that has never seen it.
-
-    `trail` is a serialised Trail, or a reference to one that is fetched only when it is needed.
-    """
+    """With the job's trail, all that rebuilds it in an actor that has never seen it."""
 
     job: str
     response_key: str
     settings: Settings
-    trail: "bytes | ray.ObjectRef[bytes]"
     model: Model
+
+    @property
+    def problem_key(self) -> str:
+        """An actor that holds this key has no need of the trail."""
+        return f"{self.job} {self.model}"
 
 
 @dataclass(frozen=True)
@@ -56,21 +59,48 @@ class Actor:
 
     def __init__(self, cache_bytes: int) -> None:
         self._cache = Cache(cache_bytes)
-        # Loading or compiling the kernels cannot be cancelled, so it comes before any job.
+        self._inbox, self._outbox = bytearray(), b""
+
+    def identify(self) -> tuple[str, str]:
+        """Return the id of this node, and the version of the software on it."""
+        return ray.get_runtime_context().get_node_id(), __version__
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels. That cannot be cancelled, so it comes before any job."""
         trail = simulate(Recipe(spectra=2, points=9, sigma=900))
         run_job(prepare(trail, Settings(size=4, lam=1.0)), threads=1)
-
-    def version(self) -> str:
-        """Return the version of the software on this node."""
-        return __version__
 
     @ray.method(concurrency_group="pulse")
     def pulse(self) -> None:
         """Answer from a thread of its own, even during a long fit, unless the process is frozen."""
 
-    def _serve(self, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
+    def receive(self, start: int, *parts: bytes) -> None:
+        """Take part of a request, in the place of whatever an abandoned one has left."""
+        self._inbox[start:] = b"".join(parts)
+
+    def answer(self, attached: int, start: int, *parts: bytes) -> tuple[int, bytes]:
+        """Take the end of a request, and return the length of its reply and the first piece.
+
+        A request is `attached` bytes of data, and then a method's name and its other arguments.
+        """
+        self.receive(start, *parts)
+        request, self._inbox = memoryview(self._inbox), bytearray()
+        method, arguments = pickle.loads(request[attached:])
+        data = bytes(request[:attached])
+        del request
+        self._outbox = pickle.dumps(getattr(self, method)(data, *arguments))
+        return len(self._outbox), self._outbox[:PIECE_BYTES]
+
+    def send(self, start: int) -> Any:
+        """Return more of the reply, with each piece as a value of its own."""
+        parts = pieces(self._outbox, start)
+        if start + sum(map(len, parts)) == len(self._outbox):
+            self._outbox = b""
+        return parts if len(parts) > 1 else parts[0]
+
+    def _serve(self, trail: bytes, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
         started, held = time.perf_counter(), self._cache.keys
-        problem = self._cache.get(f"{order.job} {order.model}", lambda: _problem(order))
+        problem = self._cache.get(order.problem_key, lambda: _problem(trail, order))
 
         def response() -> Response:
             response = self._cache.get(order.response_key, lambda: build_response(problem))
@@ -85,8 +115,7 @@ class Actor:
         return Reply(value, time.perf_counter() - started, built, self._cache.keys)
 
 
-def _problem(order: Order) -> Problem:
-    content = order.trail if isinstance(order.trail, bytes) else ray.get(order.trail)
+def _problem(content: bytes, order: Order) -> Problem:
     trail = trail_from_message(parse(tomography_pb2.Trail, content))
     return prepare(trail, order.settings, order.model)
 

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import dopplercv as dcv
+from dopplercv.writing.textfiles import write_table
 from support.results import assert_same
 from support.service import ENDLESS, RIGGED, Coordinator, alive, until
 
@@ -147,7 +148,7 @@ def test_when_ray_dies_the_coordinator_exits_and_keeps_its_jobs(tmp_path, trail,
         assert database.execute("SELECT state FROM jobs").fetchall() == [("running",)]
 
 
-def test_a_full_disk(tmp_path, trail, result):
+def test_a_disk_refuses_jobs_before_it_is_full_and_is_purged_when_it_is(tmp_path, trail, result):
     mount = 'mount -t tmpfs -o size=4m none "$0" && exec "$@"'
     (tmp_path / "state").mkdir()
     small_disk = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, tmp_path / "state"]
@@ -155,18 +156,35 @@ def test_a_full_disk(tmp_path, trail, result):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("cannot make a mount namespace")
     command = [*small_disk, *RIGGED]
     with Coordinator(tmp_path, command=command) as service:
-        ballast = Path(f"/proc/{service.process.pid}/root{service.state}/ballast")
+        disk = Path(f"/proc/{service.process.pid}/root{service.state}")
+        empty = service.metric("state_free_bytes")
+        write_table(trail, tmp_path / "a.dat")
+        rows = "".join(f"t{n},a.dat,{n}\n" for n in range(150))
+        (tmp_path / "m.csv").write_text("name,input,seed\n" + rows)
+        options = {"server": service.client, "size": 32, "method": "fbp", "lam": 1, "in_flight": 8}
+        ends = dcv.survey(tmp_path / "m.csv", tmp_path / "out", **options)
+        refused = [one.error for one in ends if one.status != "done"]
+        assert 0 < len(refused) < 120
+        assert all("nearly full" in error and "--purge" in error for error in refused)
+        assert service.metric("state_room_bytes") < 1e5 < service.metric("state_free_bytes")
+        assert service.client.purge(name="t1") > 0
+
         with service.holding():
             caught = service.client.submit(trail, size=200)
             until(service.held)
             with pytest.raises(OSError, match="No space"):
-                ballast.write_bytes(bytes(2**22))
-        with pytest.raises(dcv.ServiceError, match="No space") as refused:
+                (disk / "ballast").write_bytes(bytes(2**22))
+        with pytest.raises(dcv.ServiceError, match=r"0\.0 MB free") as full:
             service.client.submit(trail)
-        assert refused.value.code == "RESOURCE_EXHAUSTED"
+        assert full.value.code == "RESOURCE_EXHAUSTED"
         with pytest.raises(dcv.DopplerError, match="disk is full"):
             caught.result()
-        ballast.unlink()
+        with pytest.raises(OSError, match="No space"), (disk / "ballast").open("ab") as file:
+            file.write(bytes(2**22))
+        caught.delete()
+        assert service.client.purge() > 0
+        assert service.client.jobs() == []
+        assert service.metric("state_free_bytes") + (disk / "ballast").stat().st_size > 0.95 * empty
         assert_same(service.client.reconstruct(trail, size=24, folds=5), result)
 
 

@@ -20,6 +20,7 @@ from dopplercv_protos.convert import result_to_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.cache import Cache
 from dopplercv_services.coordinator.command import coordinator
+from dopplercv_services.coordinator.monitoring import Monitor
 from dopplercv_services.coordinator.refusals import UnknownJobError
 from dopplercv_services.coordinator.scheduling.turns import Claim, Turns
 from dopplercv_services.coordinator.store import schema
@@ -160,6 +161,32 @@ def test_a_jobs_life_needs_nothing_newer_than_sqlite_3_26(tmp_path, monkeypatch)
         assert store.delete_all(Selection(before=math.inf)) == 1
     newer = r"iif|returning|unixepoch|concat|strict|drop column|nulls (first|last)|->|filter \("
     assert [text for text in statements if re.search(newer, text, re.I)] == []
+
+
+def test_a_database_from_before_it_could_shrink_gives_its_room_back(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "jobs.sqlite")) as database:
+        database.executescript(f"{''.join(schema.MIGRATIONS[:2])} PRAGMA user_version = 2")
+    with closing(Store(tmp_path)) as store:
+        for _ in range(2):  # It is copied the first time, and shrinks by steps from then on.
+            store.add(jobs := [new_job(f"old {n}") for n in range(40)] + [new_job("")])
+            store.end([End(job.id, "done", result=bytes(2**18)) for job in jobs])
+            assert store.delete_all(Selection(name="old")) == 40
+            assert path.stat().st_size < 2**20
+            assert store.open_result(jobs[-1].id).read() == bytes(2**18)
+            store.delete([jobs[-1].id])
+
+
+def test_a_frozen_coordinator_is_told_from_one_that_is_starting_or_short_of_workers():
+    monitor = Monitor(None)
+
+    def faults():
+        return [monitor.fault(page) for page in ("/livez", "/readyz", "/healthz", "/metrics")]
+
+    assert faults() == ["", "not ready", "not ready", None]
+    monitor.ready, monitor.shortage, monitor.beat = True, "no nodes", math.inf
+    assert faults() == ["", "", "short of workers", None]
+    monitor.beat = -math.inf
+    assert faults() == ["frozen"] * 3 + [None]
 
 
 def test_the_start_of_an_id_names_a_job_unless_it_is_shared(tmp_path):

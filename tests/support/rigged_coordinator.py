@@ -39,29 +39,35 @@ def misbehave(content):
 
 def connect_with_rigged_actors(*arguments):
     connect(*arguments)
-    from dopplercv_services.coordinator.scheduling import member, pool, workforce
+    from dopplercv_services.coordinator.scheduling import member, nodes, pool, workforce
 
     class Worker(workforce.Worker):
         def __init__(self, *arguments):
             wait_at("Start")
             super().__init__(*arguments)
 
-        def run(self, order, call, maps):
-            misbehave(order.trail if isinstance(order.trail, bytes) else b"")
-            return super().run(order, call, maps)
+        def warm_up(self):
+            if "RIGGED_BROKEN" in os.environ:
+                raise OSError("the seeded lack of kernels")
+            super().warm_up()
 
-        def run_whole(self, jobs, allowance):
+        def run(self, trail, *arguments):
+            misbehave(trail)
+            return super().run(trail, *arguments)
+
+        def run_whole(self, data, jobs, allowance):
             misbehave(b"".join(trail for _, trail in jobs.values()))
-            return super().run_whole(jobs, allowance)
+            return super().run_whole(data, jobs, allowance)
 
     class Aggregator(workforce.Aggregator):
-        def run(self, order, call, maps):
+        def run(self, *arguments):
             wait_at("Aggregator")
-            return super().run(order, call, maps)
+            return super().run(*arguments)
 
     workforce.Worker, workforce.Aggregator = Worker, Aggregator
     pool._GRACE_SECONDS = 120  # On a busy machine, a sound worker can be slow to see a cancel.
     pool._START_SECONDS = float(os.environ.get("RIGGED_START_SECONDS", pool._START_SECONDS))
+    nodes._CHECK_SECONDS = float(os.environ.get("RIGGED_CHECK_SECONDS", nodes._CHECK_SECONDS))
     member._PULSE_SECONDS = float(os.environ.get("RIGGED_PULSE_SECONDS", member._PULSE_SECONDS))
 
 

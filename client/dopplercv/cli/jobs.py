@@ -4,11 +4,12 @@ import dataclasses
 import json
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import click
 
 import dopplercv as dcv
-from dopplercv.cli.console import progress_bar
+from dopplercv.cli.console import progress_bar, say
 from dopplercv.cli.flags import PATH
 from dopplercv.messages.titles import printable
 from dopplercv.writing.output import check_outputs
@@ -23,7 +24,13 @@ from dopplercv_protos.transport import DEFAULT_ADDRESS
 )
 @click.option("--name", default="", metavar="TEXT", help="Only jobs whose name contains this.")
 @click.option("--json", "as_json", is_flag=True, help="Print the list as JSON.")
+@click.option("--nodes", is_flag=True, help="List the cluster's nodes instead.")
 @click.option("--cancel", multiple=True, metavar="ID", help="Stop a job. May be repeated.")
+@click.option(
+    "--cancel-all",
+    is_flag=True,
+    help="Stop all jobs, or those of --state, --name and --survey. That survey then stops too.",
+)
 @click.option(
     "--delete", multiple=True, metavar="ID", help="Remove a job that has ended. May be repeated."
 )
@@ -33,7 +40,12 @@ from dopplercv_protos.transport import DEFAULT_ADDRESS
     help="Remove all jobs that have ended, or those of --state, --name, --older-than and --survey.",
 )
 @click.option("--older-than", type=click.FloatRange(min=0), metavar="DAYS", help="For --purge.")
-@click.option("--survey", type=PATH, metavar="DIR", help="For --purge: a survey's output folder.")
+@click.option(
+    "--survey",
+    type=PATH,
+    metavar="DIR",
+    help="For --cancel-all and --purge: a survey's output folder.",
+)
 @click.option(
     "--fetch", type=(str, PATH), metavar="ID OUT.fits", help="Wait for a job, and write its result."
 )
@@ -42,7 +54,9 @@ def jobs(
     state: str | None,
     name: str,
     as_json: bool,
+    nodes: bool,
     cancel: tuple[str, ...],
+    cancel_all: bool,
     delete: tuple[str, ...],
     purge: bool,
     older_than: float | None,
@@ -53,11 +67,17 @@ def jobs(
 
     The first four characters of an ID do, unless another job shares them.
     """
-    if not purge and (older_than is not None or survey is not None):
-        raise InputError("--older-than and --survey go with --purge")
+    if older_than is not None and not purge:
+        raise InputError("--older-than goes with --purge")
+    if survey is not None and not (purge or cancel_all):
+        raise InputError("--survey goes with --purge or --cancel-all")
     with dcv.Client(server) as client:
-        if not (cancel or delete or purge or fetch):
-            _list(client.jobs(state=state, name=name), as_json)
+        if nodes:
+            (_print_json if as_json else _print_nodes)(client.nodes())
+        elif not (cancel or cancel_all or delete or purge or fetch):
+            (_print_json if as_json else _print_jobs)(client.jobs(state=state, name=name))
+        if cancel_all:
+            print(f"{client.cancel(state=state, name=name, survey=survey):,} cancelled")
         for job in cancel:
             print(job, client.job(job).cancel().state)
         if fetch:
@@ -73,16 +93,23 @@ def jobs(
             print(f"{count:,} deleted")
 
 
-def _list(statuses: "list[dcv.JobStatus]", as_json: bool) -> None:
-    if as_json:
-        print(
-            json.dumps(
-                [dataclasses.asdict(s) for s in statuses], indent=2, default=datetime.isoformat
-            )
-        )
-        return
+def _print_json(records: list[Any]) -> None:
+    print(json.dumps(list(map(dataclasses.asdict, records)), indent=2, default=datetime.isoformat))
+
+
+def _print_nodes(nodes: list[Any]) -> None:
+    rows = [["HOST", "ADDRESS", "STATE", "VERSION", "CPUS", "WORKERS", ""]]
+    rows += [list(map(str, dataclasses.astuple(node))) for node in nodes]
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("".join(map(str.ljust, row, widths)).rstrip()))
+
+
+def _print_jobs(statuses: "list[dcv.JobStatus]") -> None:
     print(f"{'ID':<18}{'STATE':<11}{'FITS':<10}{'SUBMITTED (UTC)':<21}NAME")
     for s in statuses:
         fits = f"{s.done}/{s.total}"
         row = f"{s.id:<18}{s.state:<11}{fits:<10}{s.submitted:%Y-%m-%d %H:%M:%S}  {s.name}"
         print(printable(f"{row} ({s.error})" if s.error else row))
+    for notice in {s.notice for s in statuses} - {""}:
+        say(notice)

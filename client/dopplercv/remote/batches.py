@@ -15,11 +15,17 @@ _POLL_SECONDS = 0.25
 
 
 class Batches:
-    """Submits and collects jobs. The error of one job is returned; one of all jobs is raised."""
+    """Submits and collects jobs. The error of one job is returned; one of all jobs is raised.
+
+    Attributes
+    ----------
+    workers
+        How many the coordinator had at the last collection, or 0 if it does not say.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._is_old = False
+        self._is_old, self.workers = False, 0
 
     def submit(self, submissions: Sequence[pb.Submission]) -> Iterator[str | DopplerError]:
         """Yield the id of each job. One that failed or was cancelled before is made again."""
@@ -68,7 +74,10 @@ class Batches:
         if not self._is_old:
             try:
                 request = partial(pb.CollectJobsRequest, ids=jobs, wait_seconds=seconds)
-                return list(self._connection.call("CollectJobs", request).endings)
+                response = self._connection.call("CollectJobs", request)
+                self._connection.pass_on(response.notice)
+                self.workers = response.workers
+                return list(response.endings)
             except ServiceError as error:
                 if not self._learn_age(error):
                     raise

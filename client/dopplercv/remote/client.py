@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Self, Unpack
@@ -11,7 +12,7 @@ from dopplercv.options.keywords import ReconstructKeywords
 from dopplercv.remote.connection import Connection
 from dopplercv.remote.job import STATES, Job, JobStatus
 from dopplercv.remote.private import PrivateCoordinator
-from dopplercv.remote.requests import request_prefix
+from dopplercv.remote.requests import mark_cancelled, request_prefix
 from dopplercv.remote.submission import submission_of, upload
 from dopplercv.result import Result
 from dopplercv.writing.output import PathLike
@@ -22,6 +23,19 @@ from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail, require_trail
 from dopplercv_protos.transport import DEFAULT_ADDRESS
 from dopplercv_protos.v1 import jobs_pb2 as pb
+
+
+@dataclass(frozen=True)
+class NodeStatus:
+    """A node of the cluster. `state` is checking, ready, set aside or lost, for a `cause`."""
+
+    host: str
+    address: str
+    state: str
+    version: str
+    cpus: int
+    workers: int
+    cause: str
 
 
 class Client:
@@ -159,6 +173,38 @@ class Client:
             if not page.next_page_token:
                 return statuses
             request.page_token = page.next_page_token
+
+    def nodes(self) -> list[NodeStatus]:
+        """Return each node's `host`, `address`, `state`, `version`, `cpus`, `workers`, `cause`."""
+        nodes = self._connection.call("ListNodes", pb.ListNodesRequest).nodes
+        names = NodeStatus.__dataclass_fields__
+        return [NodeStatus(*(getattr(node, name) for name in names)) for node in nodes]
+
+    def cancel(
+        self, *, state: str | None = None, name: str = "", survey: PathLike | None = None
+    ) -> int:
+        """Stop the jobs that have not ended and meet every condition given.
+
+        Parameters
+        ----------
+        state : {'queued', 'running'}, optional
+        name : str, optional
+            Text that the job's name contains.
+        survey : path, optional
+            The output folder of the survey that submitted the job. Given alone, it also stops
+            that survey from submitting more.
+
+        Returns
+        -------
+        int
+            How many were stopped.
+        """
+        request = pb.CancelJobsRequest(state=_state(state), name_contains=as_text(name))
+        if survey is not None:
+            request.request_prefix = request_prefix(Path(survey))
+            if not (state or name):
+                mark_cancelled(Path(survey))
+        return int(self._connection.call("CancelJobs", lambda: request).cancelled)
 
     def purge(
         self,

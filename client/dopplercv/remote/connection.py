@@ -51,7 +51,8 @@ class Connection:
         insecure: bool,
         patience: float,
     ) -> None:
-        self.address, self._patience = address, patience
+        self.address, self._patience, self._notice = address, patience, ""
+        self.later_patience = patience  # Once it has answered, and so is no mistyped address.
         self._answered = self._closed = False
         self._announced = threading.Lock()  # Held once a wait has been spoken of, until it ends.
         local = is_loopback(split_address(address)[0])
@@ -74,6 +75,12 @@ class Connection:
         """Close the channel, which ends the calls on it."""
         self._closed = True
         self._channel.close()
+
+    def pass_on(self, notice: str) -> None:
+        """Tell the user why the coordinator's jobs wait, once for each cause."""
+        if notice and notice != self._notice:
+            logging.getLogger("dopplercv").warning("%s", notice)
+        self._notice = notice
 
     def call(
         self,
@@ -101,7 +108,8 @@ class Connection:
                     raise _translated(error) from None
                 now = time.monotonic()
                 if give_up is None:
-                    give_up, announce = now + self._patience, now + _QUIET_SECONDS
+                    patience = self.later_patience if self._answered else self._patience
+                    give_up, announce = now + patience, now + _QUIET_SECONDS
                 if deadline is not None and now >= deadline:
                     raise TimeoutError(f"{self.address} did not answer in time") from None
                 refused = not self._answered and _BAD_TLS.search(error.details() or "")

@@ -22,7 +22,10 @@ STATES = ("queued", "running", "done", "failed", "cancelled")
 
 @dataclass(frozen=True)
 class JobStatus(Progress):
-    """A job at one moment. `state` is queued, running, done, failed or cancelled."""
+    """A job at one moment. `state` is queued, running, done, failed or cancelled.
+
+    `notice` says why it waits, if the coordinator is short of workers.
+    """
 
     id: str
     name: str
@@ -30,6 +33,7 @@ class JobStatus(Progress):
     error: str
     submitted: datetime
     ended: datetime | None
+    notice: str = ""
 
     @classmethod
     def of(cls, job: pb.Job) -> "JobStatus":
@@ -44,6 +48,7 @@ class JobStatus(Progress):
             error=job.error,
             submitted=job.submit_time.ToDatetime(UTC),
             ended=job.end_time.ToDatetime(UTC) if job.HasField("end_time") else None,
+            notice=job.notice,
         )
 
 
@@ -104,6 +109,7 @@ class Job:
             With the cause, if it failed.
         """
         for status in self.watch(timeout):
+            self._connection.pass_on(status.notice)
             if progress is not None:
                 progress(status)
         if (error := failure_of(status)) is not None:

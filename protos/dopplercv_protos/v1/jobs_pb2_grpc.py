@@ -90,6 +90,16 @@ class JobServiceStub:
                 request_serializer=dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsRequest.SerializeToString,
                 response_deserializer=dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsResponse.FromString,
                 _registered_method=True)
+        self.CancelJobs = channel.unary_unary(
+                '/dopplercv.v1.JobService/CancelJobs',
+                request_serializer=dopplercv_dot_v1_dot_jobs__pb2.CancelJobsRequest.SerializeToString,
+                response_deserializer=dopplercv_dot_v1_dot_jobs__pb2.CancelJobsResponse.FromString,
+                _registered_method=True)
+        self.ListNodes = channel.unary_unary(
+                '/dopplercv.v1.JobService/ListNodes',
+                request_serializer=dopplercv_dot_v1_dot_jobs__pb2.ListNodesRequest.SerializeToString,
+                response_deserializer=dopplercv_dot_v1_dot_jobs__pb2.ListNodesResponse.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -103,7 +113,7 @@ class JobServiceServicer:
 
     def SubmitJob(self, request_iterator, context):
         """Checks and stores a job, and returns once it is on disk. Bad data or settings are
-        INVALID_ARGUMENT. A job over the server's limits, a full queue and a full disk are
+        INVALID_ARGUMENT. A job over the server's limits, a full queue and a nearly full disk are
         RESOURCE_EXHAUSTED; for a full queue alone, the trailing metadata has `retry-after` in seconds.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -175,6 +185,20 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CancelJobs(self, request, context):
+        """Stops all the jobs that have not ended and meet some conditions.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListNodes(self, request, context):
+        """Returns the nodes of the cluster, with the last hundred that were lost.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -227,6 +251,16 @@ def add_JobServiceServicer_to_server(servicer, server):
                     servicer.DeleteJobs,
                     request_deserializer=dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsRequest.FromString,
                     response_serializer=dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsResponse.SerializeToString,
+            ),
+            'CancelJobs': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelJobs,
+                    request_deserializer=dopplercv_dot_v1_dot_jobs__pb2.CancelJobsRequest.FromString,
+                    response_serializer=dopplercv_dot_v1_dot_jobs__pb2.CancelJobsResponse.SerializeToString,
+            ),
+            'ListNodes': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListNodes,
+                    request_deserializer=dopplercv_dot_v1_dot_jobs__pb2.ListNodesRequest.FromString,
+                    response_serializer=dopplercv_dot_v1_dot_jobs__pb2.ListNodesResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -505,6 +539,60 @@ class JobService:
             '/dopplercv.v1.JobService/DeleteJobs',
             dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsRequest.SerializeToString,
             dopplercv_dot_v1_dot_jobs__pb2.DeleteJobsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dopplercv.v1.JobService/CancelJobs',
+            dopplercv_dot_v1_dot_jobs__pb2.CancelJobsRequest.SerializeToString,
+            dopplercv_dot_v1_dot_jobs__pb2.CancelJobsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListNodes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dopplercv.v1.JobService/ListNodes',
+            dopplercv_dot_v1_dot_jobs__pb2.ListNodesRequest.SerializeToString,
+            dopplercv_dot_v1_dot_jobs__pb2.ListNodesResponse.FromString,
             options,
             channel_credentials,
             insecure,

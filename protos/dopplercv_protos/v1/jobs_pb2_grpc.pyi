@@ -41,7 +41,7 @@ class JobServiceStub:
     def __new__(cls, channel: _aio.Channel) -> JobServiceAsyncStub: ...
     SubmitJob: _grpc.StreamUnaryMultiCallable[_jobs_pb2.SubmitJobRequest, _jobs_pb2.SubmitJobResponse]
     """Checks and stores a job, and returns once it is on disk. Bad data or settings are
-    INVALID_ARGUMENT. A job over the server's limits, a full queue and a full disk are
+    INVALID_ARGUMENT. A job over the server's limits, a full queue and a nearly full disk are
     RESOURCE_EXHAUSTED; for a full queue alone, the trailing metadata has `retry-after` in seconds.
     """
     GetJob: _grpc.UnaryUnaryMultiCallable[_jobs_pb2.GetJobRequest, _jobs_pb2.GetJobResponse]
@@ -65,6 +65,10 @@ class JobServiceStub:
     """Waits until any of some jobs has ended, and returns those that have, with small results."""
     DeleteJobs: _grpc.UnaryUnaryMultiCallable[_jobs_pb2.DeleteJobsRequest, _jobs_pb2.DeleteJobsResponse]
     """Forgets all the jobs that have ended and meet some conditions."""
+    CancelJobs: _grpc.UnaryUnaryMultiCallable[_jobs_pb2.CancelJobsRequest, _jobs_pb2.CancelJobsResponse]
+    """Stops all the jobs that have not ended and meet some conditions."""
+    ListNodes: _grpc.UnaryUnaryMultiCallable[_jobs_pb2.ListNodesRequest, _jobs_pb2.ListNodesResponse]
+    """Returns the nodes of the cluster, with the last hundred that were lost."""
 
 @_typing.type_check_only
 class JobServiceAsyncStub(JobServiceStub):
@@ -79,7 +83,7 @@ class JobServiceAsyncStub(JobServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     SubmitJob: _aio.StreamUnaryMultiCallable[_jobs_pb2.SubmitJobRequest, _jobs_pb2.SubmitJobResponse]  # type: ignore[assignment]
     """Checks and stores a job, and returns once it is on disk. Bad data or settings are
-    INVALID_ARGUMENT. A job over the server's limits, a full queue and a full disk are
+    INVALID_ARGUMENT. A job over the server's limits, a full queue and a nearly full disk are
     RESOURCE_EXHAUSTED; for a full queue alone, the trailing metadata has `retry-after` in seconds.
     """
     GetJob: _aio.UnaryUnaryMultiCallable[_jobs_pb2.GetJobRequest, _jobs_pb2.GetJobResponse]  # type: ignore[assignment]
@@ -103,6 +107,10 @@ class JobServiceAsyncStub(JobServiceStub):
     """Waits until any of some jobs has ended, and returns those that have, with small results."""
     DeleteJobs: _aio.UnaryUnaryMultiCallable[_jobs_pb2.DeleteJobsRequest, _jobs_pb2.DeleteJobsResponse]  # type: ignore[assignment]
     """Forgets all the jobs that have ended and meet some conditions."""
+    CancelJobs: _aio.UnaryUnaryMultiCallable[_jobs_pb2.CancelJobsRequest, _jobs_pb2.CancelJobsResponse]  # type: ignore[assignment]
+    """Stops all the jobs that have not ended and meet some conditions."""
+    ListNodes: _aio.UnaryUnaryMultiCallable[_jobs_pb2.ListNodesRequest, _jobs_pb2.ListNodesResponse]  # type: ignore[assignment]
+    """Returns the nodes of the cluster, with the last hundred that were lost."""
 
 class JobServiceServicer(metaclass=_abc_1.ABCMeta):
     """Makes Doppler maps as jobs that outlive the connection, and the coordinator's process.
@@ -120,7 +128,7 @@ class JobServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_jobs_pb2.SubmitJobResponse, _abc.Awaitable[_jobs_pb2.SubmitJobResponse]]:
         """Checks and stores a job, and returns once it is on disk. Bad data or settings are
-        INVALID_ARGUMENT. A job over the server's limits, a full queue and a full disk are
+        INVALID_ARGUMENT. A job over the server's limits, a full queue and a nearly full disk are
         RESOURCE_EXHAUSTED; for a full queue alone, the trailing metadata has `retry-after` in seconds.
         """
 
@@ -198,5 +206,21 @@ class JobServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_jobs_pb2.DeleteJobsResponse, _abc.Awaitable[_jobs_pb2.DeleteJobsResponse]]:
         """Forgets all the jobs that have ended and meet some conditions."""
+
+    @_abc_1.abstractmethod
+    def CancelJobs(
+        self,
+        request: _jobs_pb2.CancelJobsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_jobs_pb2.CancelJobsResponse, _abc.Awaitable[_jobs_pb2.CancelJobsResponse]]:
+        """Stops all the jobs that have not ended and meet some conditions."""
+
+    @_abc_1.abstractmethod
+    def ListNodes(
+        self,
+        request: _jobs_pb2.ListNodesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_jobs_pb2.ListNodesResponse, _abc.Awaitable[_jobs_pb2.ListNodesResponse]]:
+        """Returns the nodes of the cluster, with the last hundred that were lost."""
 
 def add_JobServiceServicer_to_server(servicer: JobServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -12,7 +12,7 @@ from dopplercv_services.actor import Actor, Order, Reply
 class Aggregator(Actor):
     """Computes E(λ) with its standard errors, applies the rule, and refits."""
 
-    def run(self, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
+    def run(self, trail: bytes, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
         """Return the serialised Result of a job, given the maps of its resamples."""
-        reply = self._serve(order, call, maps)
+        reply = self._serve(trail, order, call, maps)
         return dataclasses.replace(reply, value=result_to_message(reply.value).SerializeToString())

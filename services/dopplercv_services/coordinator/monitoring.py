@@ -3,6 +3,7 @@
 import logging
 import socket
 import threading
+import time
 from http import HTTPStatus
 from http.server import ThreadingHTTPServer
 from socketserver import TCPServer
@@ -15,12 +16,25 @@ from dopplercv_protos.transport import split_address
 
 log = logging.getLogger(__name__)
 
+_FROZEN_SECONDS = 60.0
+
 
 class Monitor:
-    """The coordinator's metrics, served at `address` if there is one. They name no job."""
+    """The coordinator's metrics, served at `address` if there is one. They name no job.
+
+    Attributes
+    ----------
+    ready
+        Whether the coordinator takes calls, and Ray answers it.
+    shortage
+        Why jobs wait for workers, if they do. A restart would not mend that.
+    beat
+        When the event loop last ran, on the monotonic clock, once it has begun.
+    """
 
     def __init__(self, address: str | None) -> None:
-        self.healthy = False
+        self.ready, self.shortage = False, ""
+        self.beat: float | None = None
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
         common: dict[str, Any] = {"namespace": "dopplercv", "registry": self._registry}
@@ -32,8 +46,21 @@ class Monitor:
         self.hits = Counter("cache_hits", "Calls that found their response.", ["role"], **common)
         self.misses = Counter("cache_misses", "Responses built.", ["role"], **common)
         self.actors = Gauge("actors", "Ray actors.", ["role", "state"], **common)
-        self.cpus = Gauge("cluster_cpus", "CPUs of the cluster's live nodes.", **common)
+        self.cpus = Gauge("cluster_cpus", "CPUs of the nodes that may be used.", **common)
+        self.nodes = Gauge("nodes", "Nodes of the cluster.", ["state"], **common)
+        self.free = Gauge("state_free_bytes", "Free on the state folder's disk.", **common)
+        self.room = Gauge("state_room_bytes", "Of those, what new jobs may take.", **common)
+        short = Gauge("short_of_workers", "1 if jobs wait, and no worker starts.", **common)
+        short.set_function(lambda: bool(self.shortage))
         self._server = None if address is None else self._listen(address)
+
+    def fault(self, page: str) -> str | None:
+        """Return what a page of health has to report, which is nothing if all is well."""
+        is_frozen = self.beat is not None and time.monotonic() - self.beat > _FROZEN_SECONDS
+        frozen = "frozen" if is_frozen else ""
+        unready = frozen or ("" if self.ready else "not ready")
+        short = unready or (self.shortage and "short of workers")
+        return {"/livez": frozen, "/readyz": unready, "/healthz": short}.get(page)
 
     def close(self) -> None:
         """Stop serving."""
@@ -49,13 +76,12 @@ class Monitor:
             timeout = 10
 
             def do_GET(self) -> None:  # noqa: N802
-                if self.path != "/healthz":
+                if (fault := monitor.fault(self.path)) is None:
                     super().do_GET()
                     return
-                self.send_response(
-                    HTTPStatus.OK if monitor.healthy else HTTPStatus.SERVICE_UNAVAILABLE
-                )
+                self.send_response(HTTPStatus.SERVICE_UNAVAILABLE if fault else HTTPStatus.OK)
                 self.end_headers()
+                self.wfile.write(fault.encode())
 
         class Server(ThreadingHTTPServer):
             address_family = socket.AF_INET6 if ":" in host else socket.AF_INET

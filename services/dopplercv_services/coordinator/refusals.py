@@ -27,6 +27,10 @@ class StorageError(DopplerError):
     """The state folder cannot be written or read, most often because the disk is full."""
 
 
+class NoRoomError(StorageError):
+    """The state folder's disk is too nearly full for a new job."""
+
+
 class LostFileError(StorageError):
     """A file of the state folder is missing."""
 

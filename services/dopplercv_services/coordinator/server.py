@@ -43,12 +43,12 @@ _OPTIONS = (
 async def serve(config: Config, store: Store, monitor: Monitor) -> str | None:
     """Serve until a signal comes, or until Ray fails; then return its fault."""
     stop = _stop_event(config.tied)
-    cluster = Cluster(elastic=config.ray is not None)
+    cluster = Cluster(config.ray)
     workforce = Workforce(config, cluster, monitor)
     scheduler = Scheduler(config, store, workforce, monitor)
     checks = health.aio.HealthServicer()
     server = grpc.aio.server(interceptors=[Interceptor(config.token)], options=_OPTIONS)
-    servicer = Servicer(store, scheduler, Intake(config, store, scheduler))
+    servicer = Servicer(store, scheduler, workforce, Intake(config, store, scheduler))
     jobs_pb2_grpc.add_JobServiceServicer_to_server(servicer, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection(
@@ -56,13 +56,17 @@ async def serve(config: Config, store: Store, monitor: Monitor) -> str | None:
     )
     address = _bind(server, config)
 
-    async def set_health(healthy: bool) -> None:
-        if healthy != monitor.healthy:
-            monitor.healthy = healthy
+    async def set_health(ready: bool, shortage: str = "") -> None:
+        monitor.beat = time.monotonic()
+        if (ready, shortage) != (monitor.ready, monitor.shortage):
+            monitor.ready, monitor.shortage = ready, shortage
             statuses = health_pb2.HealthCheckResponse
+            status = statuses.SERVING if ready and not shortage else statuses.NOT_SERVING
             for name in ("", _SERVICE):
-                await checks.set(name, statuses.SERVING if healthy else statuses.NOT_SERVING)
+                await checks.set(name, status)
 
+    monitor.free.set_function(lambda: store.space.free)
+    monitor.room.set_function(lambda: store.space.room)
     await set_health(True)
     await server.start()
     log.info("serving on %s, with %d jobs to resume", address, scheduler.unfinished)
@@ -72,15 +76,17 @@ async def serve(config: Config, store: Store, monitor: Monitor) -> str | None:
     while not (
         await asyncio.wait((failure, stopped), timeout=_TICK_SECONDS, return_when="FIRST_COMPLETED")
     )[0]:
-        await set_health(cluster.responsive and not workforce.stalled)
         workforce.tend()
+        await set_health(cluster.responsive, workforce.shortage)
+        scheduler.note_shortage(workforce.shortage)
         scheduler.admit()
 
     fault = failure.result() if failure.done() else None
     log.info("draining")
     expiry.cancel()
     await set_health(False)
-    await scheduler.drain(0 if fault else config.drain_seconds)
+    monitor.beat = None  # A drain may be long.
+    await scheduler.drain(config.drain_seconds)
     await server.stop(grace=1)
     cluster.close()
     failure.cancel()

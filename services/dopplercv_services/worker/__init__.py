@@ -12,11 +12,13 @@ from dopplercv_services.worker.whole import run_some
 class Worker(Actor):
     """Runs one call at a time, on one CPU."""
 
-    def run(self, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
+    def run(self, trail: bytes, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
         """Return a stage's model, or a unit's outcome."""
-        return self._serve(order, call, maps)
+        return self._serve(trail, order, call, maps)
 
-    def run_whole(self, jobs: Mapping[str, tuple[bytes, bytes]], allowance: float) -> Reply:
+    def run_whole(
+        self, _: bytes, jobs: Mapping[str, tuple[bytes, bytes]], allowance: float
+    ) -> Reply:
         """Return an `Attempt` for each of the first few jobs."""
         started = time.perf_counter()
         attempts = run_some(jobs, allowance)

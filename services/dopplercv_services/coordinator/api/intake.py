@@ -25,6 +25,7 @@ from dopplercv_services.coordinator.config import Config
 from dopplercv_services.coordinator.memory import in_thread
 from dopplercv_services.coordinator.refusals import (
     DrainingError,
+    NoRoomError,
     OverLimitError,
     QueueFullError,
     ReusedRequestError,
@@ -61,7 +62,7 @@ class Intake:
         settings, complete = _settings(header.settings.SerializeToString())
         self._check_header(header, header.trail_bytes)
         if self._store.job_of_request(header.request_id) is None:
-            self._check_room(0)
+            self._check_room(0, header.trail_bytes)
         path = self._store.trail_path(job := new_id())
         try:
             fingerprint = await self._receive(parts, header, path)
@@ -123,11 +124,18 @@ class Intake:
                 f"{self._config.max_upload_mb:,} MB"
             )
 
-    def _check_room(self, taken: int) -> None:
+    def _check_room(self, taken: int, size: int) -> None:
+        """Refuse a job that comes after `taken` others, if they bring `size` bytes in all."""
         if self._scheduler.draining:
             raise DrainingError("the coordinator is stopping")
         if self._scheduler.unfinished + taken >= self._config.max_queue:
             raise QueueFullError(f"the queue is full, with {self._config.max_queue:,} jobs")
+        # A result holds its trail again, and a model of it.
+        if 3 * size >= self._store.space.room:
+            raise NoRoomError(
+                f"the coordinator's disk is nearly full, with {self._store.space.free / 1e6:,.1f} "
+                "MB free; `dopplercv jobs --purge` deletes the jobs that have ended"
+            )
 
     async def _receive(self, parts: Parts, header: jobs_pb2.JobHeader, path: Path) -> str:
         sha, received = _hash_of(header), 0
@@ -179,7 +187,7 @@ class Intake:
         """Return the answers, the jobs to store, and the ids of those that they replace."""
         answers: list[Answer] = []
         fresh: dict[str, NewJob] = {}
-        stale = []
+        stale, size = [], 0
         for job in jobs:
             request = job.request_id or job.id
             earlier = fresh.get(request) or self._store.job_of_request(request)
@@ -187,11 +195,12 @@ class Intake:
                 if earlier is not None and earlier.fingerprint != job.fingerprint:
                     raise ReusedRequestError("this request id was used for other data or settings")
                 if earlier is None or self._is_spent(earlier, again):
-                    self._check_room(len(fresh))
+                    self._check_room(len(fresh), size + len(job.trail or b""))
+                    size += len(job.trail or b"")
                     stale += [earlier.id] if earlier else []
                     earlier = fresh[request] = job
                 answers.append(earlier.id)
-            except (ReusedRequestError, QueueFullError) as refusal:
+            except (ReusedRequestError, QueueFullError, NoRoomError) as refusal:
                 answers.append(refusal)
         return answers, list(fresh.values()), stale
 

@@ -15,6 +15,7 @@ from dopplercv_services.coordinator.api.intake import Intake, Parts
 from dopplercv_services.coordinator.api.interceptor import refusal_of
 from dopplercv_services.coordinator.refusals import WrongStateError
 from dopplercv_services.coordinator.scheduling.scheduler import Scheduler
+from dopplercv_services.coordinator.scheduling.workforce import Workforce
 from dopplercv_services.coordinator.store.files import storing
 from dopplercv_services.coordinator.store.jobs import Store
 from dopplercv_services.coordinator.store.records import JobRecord, Selection
@@ -28,23 +29,26 @@ _NUMBERS = {name: number for number, name in _STATES.items()}
 class Servicer(JobServiceServicer):
     """Translates between messages and the coordinator. The contract documents each method."""
 
-    def __init__(self, store: Store, scheduler: Scheduler, intake: Intake) -> None:
+    def __init__(
+        self, store: Store, scheduler: Scheduler, workforce: Workforce, intake: Intake
+    ) -> None:
+        self._workforce = workforce
         self._store, self._scheduler, self._intake = store, scheduler, intake
 
     async def SubmitJob(self, request_iterator: Parts, context: Any) -> pb.SubmitJobResponse:
         return pb.SubmitJobResponse(
-            job=_message(await self._intake.submit(aiter(request_iterator)))
+            job=self._message(await self._intake.submit(aiter(request_iterator)))
         )
 
     async def GetJob(self, request: pb.GetJobRequest, context: Any) -> pb.GetJobResponse:
-        return pb.GetJobResponse(job=_message(self._store.job(request.id)))
+        return pb.GetJobResponse(job=self._message(self._store.job(request.id)))
 
     async def WatchJob(
         self, request: pb.WatchJobRequest, context: Any
     ) -> AsyncIterator[pb.WatchJobResponse]:
         async with aclosing(self._scheduler.watch(self._store.job(request.id).id)) as records:
             async for record in records:
-                yield pb.WatchJobResponse(job=_message(record))
+                yield pb.WatchJobResponse(job=self._message(record))
 
     async def ListJobs(self, request: pb.ListJobsRequest, context: Any) -> pb.ListJobsResponse:
         token = request.page_token
@@ -56,10 +60,12 @@ class Servicer(JobServiceServicer):
         state = _STATES[request.state] if request.state else ""
         records = self._store.page(int(token or 2**62), size + 1, state, request.name_contains)
         following = str(records[size - 1].number) if len(records) > size else ""
-        return pb.ListJobsResponse(jobs=map(_message, records[:size]), next_page_token=following)
+        return pb.ListJobsResponse(
+            jobs=map(self._message, records[:size]), next_page_token=following
+        )
 
     async def CancelJob(self, request: pb.CancelJobRequest, context: Any) -> pb.CancelJobResponse:
-        return pb.CancelJobResponse(job=_message(await self._scheduler.cancel(request.id)))
+        return pb.CancelJobResponse(job=self._message(await self._scheduler.cancel(request.id)))
 
     async def DeleteJob(self, request: pb.DeleteJobRequest, context: Any) -> pb.DeleteJobResponse:
         record = self._store.job(request.id)
@@ -99,6 +105,7 @@ class Servicer(JobServiceServicer):
             if (size := size + ending.ByteSize()) > BATCH_BYTES:
                 break
             response.endings.append(ending)
+        response.notice, response.workers = self._scheduler.notice, self._workforce.size
         return response
 
     async def DeleteJobs(
@@ -118,10 +125,34 @@ class Servicer(JobServiceServicer):
         deleted = await asyncio.to_thread(self._store.delete_all, selection)
         return pb.DeleteJobsResponse(deleted=deleted)
 
+    async def CancelJobs(
+        self, request: pb.CancelJobsRequest, context: Any
+    ) -> pb.CancelJobsResponse:
+        state = _STATES.get(request.state, "?") if request.state else ""
+        if state not in ("", "queued", "running"):
+            raise InputError("only jobs that are queued or running can be cancelled")
+        selection = Selection(
+            state=state, name=request.name_contains, request_prefix=request.request_prefix
+        )
+        jobs = await asyncio.to_thread(self._store.unfinished_among, selection)
+        return pb.CancelJobsResponse(cancelled=await self._scheduler.cancel_all(jobs))
+
+    async def ListNodes(self, request: pb.ListNodesRequest, context: Any) -> pb.ListNodesResponse:
+        told = ("host", "address", "state", "version", "cpus", "cause")
+        return pb.ListNodesResponse(
+            nodes=[
+                pb.Node(workers=workers, **{name: getattr(node, name) for name in told})
+                for node, workers in self._workforce.nodes()
+            ]
+        )
+
+    def _message(self, record: JobRecord) -> pb.Job:
+        return _message(record, self._scheduler.notice)
+
     def _ending(self, job: str) -> pb.Ending:
         ending = pb.Ending(id=job)
         try:
-            ending.job.CopyFrom(_message(record := self._store.job(job)))
+            ending.job.CopyFrom(self._message(record := self._store.job(job)))
             if record.stage == BAD_INPUT:
                 raise InputError(record.error)
             if record.state == "done":
@@ -134,7 +165,7 @@ class Servicer(JobServiceServicer):
         return ending
 
 
-def _message(record: JobRecord) -> pb.Job:
+def _message(record: JobRecord, notice: str) -> pb.Job:
     job = pb.Job(
         id=record.id,
         name=record.name,
@@ -145,6 +176,8 @@ def _message(record: JobRecord) -> pb.Job:
         error=str(DopplerError(record.error)),  # Without its marks.
     )
     job.submit_time.FromMicroseconds(round(record.submitted * 1e6))
-    if record.ended is not None:
+    if record.ended is None:
+        job.notice = notice
+    else:
         job.end_time.FromMicroseconds(round(record.ended * 1e6))
     return job

@@ -13,7 +13,8 @@ from dopplercv_core.errors import DopplerError
 from dopplercv_protos.transport import BAD_INPUT
 from dopplercv_services.coordinator.monitoring import Monitor
 from dopplercv_services.coordinator.refusals import OverLimitError, require_affordable
-from dopplercv_services.coordinator.scheduling.member import Member, last_line
+from dopplercv_services.coordinator.scheduling.member import Member
+from dopplercv_services.coordinator.scheduling.nodes import last_line
 from dopplercv_services.coordinator.scheduling.turns import Claim
 from dopplercv_services.coordinator.scheduling.workforce import Workforce
 from dopplercv_services.coordinator.store.jobs import Store
@@ -119,9 +120,10 @@ class Batches:
         if not (contents := await asyncio.to_thread(self._store.begin, jobs)):
             return {}
         try:
-            reply = await member.call("run_whole", contents, self._allowance)
+            reply = await member.call("run_whole", b"", contents, self._allowance)
         except RayError as error:
-            log.warning("a batch failed, of job=%s: %s", " job=".join(jobs), last_line(error))
+            cause = f"the worker{member.place}: {last_line(error)}"
+            log.warning("a batch failed, by %s; it held job=%s", cause, " job=".join(jobs))
             self._monitor.retries.inc()
             return dict.fromkeys(jobs, Attempt(estimate=min(self._job_seconds, self._allowance)))
         attempts: dict[str, Attempt] = reply.value

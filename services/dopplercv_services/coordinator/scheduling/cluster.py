@@ -1,14 +1,19 @@
 """The Ray cluster as the coordinator sees it: its nodes, and whether it is alive."""
 
 import asyncio
+import math
 import threading
 import time
 from typing import Any
 
 import ray
 
+from dopplercv_core import __version__
+from dopplercv_services.coordinator.scheduling.nodes import Node
+
 _POLL_SECONDS = 1.0
 _SILENCE_SECONDS = 15.0
+_LOST_KEPT = 100
 
 
 class Cluster:
@@ -16,32 +21,56 @@ class Cluster:
 
     Attributes
     ----------
-    cpus
-        Of each live node that has any, by node id.
+    nodes
+        By id: those that are alive, and the last that were lost.
+    capacity
+        The number of one-CPU actors that fit on the nodes that may be used.
     elastic
-        Whether asking for more actors than fit could make the cluster grow.
+        Whether nodes can join, so that asking for more actors than fit could make it grow.
     """
 
-    def __init__(self, elastic: bool) -> None:
-        self.elastic = elastic
-        self.cpus: dict[str, int] = {}
+    def __init__(self, head: str | None) -> None:
+        self.elastic, self._head = head is not None, head or "this machine"
+        self.nodes: dict[str, Node] = {}
         self._home = ray.get_runtime_context().get_node_id()
-        self._heard = time.monotonic()
         self._fault: str | None = None
+        self._checks: set[asyncio.Task[None]] = set()
         self._closed = threading.Event()
         self._look()
+        self.tend()
         self._thread = threading.Thread(target=self._poll, daemon=True)
         self._thread.start()
 
     @property
-    def capacity(self) -> int:
-        """The number of one-CPU actors that fit."""
-        return sum(self.cpus.values())
+    def usable(self) -> list[Node]:
+        """The nodes on which workers may run."""
+        return [node for node in self.nodes.values() if node.cpus and node.is_usable]
+
+    @property
+    def aside(self) -> list[Node]:
+        """The nodes that are alive, and must not be used."""
+        return [node for node in self.nodes.values() if node.state == "set aside"]
 
     @property
     def responsive(self) -> bool:
         """Whether Ray has answered lately."""
         return self._fault is None and time.monotonic() - self._heard < _SILENCE_SECONDS / 3
+
+    def tend(self) -> None:
+        """Take in the nodes that have joined or died, and begin the checks that are due."""
+        for entry in self._entries:
+            node = self.nodes.get(entry["NodeID"])
+            if node is None and entry["Alive"]:
+                self.nodes[entry["NodeID"]] = self._joined(entry)
+            elif node is not None and not entry["Alive"] and node.state != "lost":
+                node.lose(entry.get("DeathReasonMessage") or "it has stopped answering")
+        for lost in [node for node in self.nodes.values() if node.state == "lost"][:-_LOST_KEPT]:
+            del self.nodes[lost.id]
+        for node in self.nodes.values():
+            if node.next_check <= time.monotonic():
+                self._checks.add(task := asyncio.create_task(node.check()))
+                task.add_done_callback(self._checks.discard)
+        self.capacity = sum(node.cpus for node in self.usable)
 
     def condemn(self, fault: str) -> None:
         """Declare the cluster unusable."""
@@ -55,13 +84,23 @@ class Cluster:
             await asyncio.sleep(_POLL_SECONDS)
             missed = 0 if time.monotonic() - self._heard < 2 * _POLL_SECONDS else missed + 1
             if missed * _POLL_SECONDS > _SILENCE_SECONDS:
-                self.condemn("Ray has stopped answering")
+                self.condemn(f"Ray's head, at {self._head}, has stopped answering")
         return self._fault
 
     def close(self) -> None:
         """Stop polling."""
         self._closed.set()
+        for task in self._checks:
+            task.cancel()
         self._thread.join(_POLL_SECONDS)
+
+    def _joined(self, entry: dict[str, Any]) -> Node:
+        host, address = entry["NodeManagerHostname"], entry["NodeManagerAddress"]
+        node = Node(entry["NodeID"], host, address, int(entry["Resources"].get("CPU", 0)))
+        if not (self.elastic and node.cpus):  # It runs this very software, or no workers.
+            node.state, node.next_check = "ready", math.inf
+            node.version = __version__ if node.id == self._home else ""
+        return node
 
     def _poll(self) -> None:
         while not self._closed.wait(_POLL_SECONDS):
@@ -71,9 +110,7 @@ class Cluster:
                 continue
 
     def _look(self) -> None:
-        nodes: list[dict[str, Any]] = ray.nodes()  # type: ignore[no-untyped-call]
-        alive = {n["NodeID"]: int(n["Resources"].get("CPU", 0)) for n in nodes if n["Alive"]}
-        if self._home not in alive:
+        self._entries: list[dict[str, Any]] = ray.nodes()  # type: ignore[no-untyped-call]
+        if not any(one["Alive"] and one["NodeID"] == self._home for one in self._entries):
             self.condemn("the Ray node that the coordinator runs on has died")
-        self.cpus = {node: cpus for node, cpus in alive.items() if cpus}
         self._heard = time.monotonic()

@@ -28,8 +28,6 @@ from dopplercv_services.coordinator.store.records import JobRecord
 
 log = logging.getLogger(__name__)
 
-_INLINE_BYTES = 90_000  # Larger trails go through Ray's object store, once.
-
 
 class Execution:
     """Runs what the driver asks for, less the units that are stored already.
@@ -52,7 +50,7 @@ class Execution:
         self.record, self.seconds = record, 0.0
         self._allowance, self._changed = allowance, changed
         self._store, self._workforce, self._monitor = store, workforce, monitor
-        self._trail_bytes = store.trail_bytes(record.id)
+        self._trail, self._trail_bytes = b"", store.trail_bytes(record.id)
 
     @cached_property
     def nbytes(self) -> int:
@@ -83,18 +81,18 @@ class Execution:
 
     def _start(self) -> tuple[Driver, Step, Order]:
         job = self.record.id
+        self._trail = self._store.trail(job)
         settings = settings_from_message(parse(tomography_pb2.Settings, self.record.settings))
 
         def load(model: Model | None) -> Problem:
-            trail = trail_from_message(parse(tomography_pb2.Trail, self._store.trail(job)))
+            trail = trail_from_message(parse(tomography_pb2.Trail, self._trail))
             return prepare(trail, settings, model)
 
         finished, self.seconds = self._store.units(job)
         log.info("job=%s running, with %d units stored", job, len(finished))
         driver = drive(load, finished)
-        step, content = self._advance(driver, None), self._store.trail(job)
-        trail = content if len(content) < _INLINE_BYTES else ray.put(content)
-        return driver, step, Order(job, step.response_key, settings, trail, step.model)
+        step = self._advance(driver, None)
+        return driver, step, Order(job, step.response_key, settings, step.model)
 
     def _advance(self, driver: Driver, answers: Mapping[str, Any] | None) -> Step:
         step = next(driver) if answers is None else driver.send(answers)
@@ -118,9 +116,10 @@ class Execution:
 
     async def _call(self, pool: Pool, order: Order, call: Call, maps: list[Singles]) -> Reply:
         async def work(member: Member) -> Reply:
+            trail = b"" if order.problem_key in member.cached else self._trail
             try:
                 async with asyncio.timeout(self._allowance - self.seconds):
-                    return await member.call("run", order, call, maps)
+                    return await member.call("run", trail, order, call, maps)
             except TimeoutError as error:
                 if isinstance(error, ray.exceptions.RayError):
                     raise

@@ -9,27 +9,22 @@ from typing import Any
 
 import ray
 
-from dopplercv_core import __version__
-from dopplercv_services.coordinator.scheduling.member import Member, last_line
+from dopplercv_services.coordinator.scheduling.cluster import Cluster
+from dopplercv_services.coordinator.scheduling.member import Member
+from dopplercv_services.coordinator.scheduling.nodes import last_line
 from dopplercv_services.coordinator.scheduling.turns import Claim, Turns
 
 log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 1.0  # For a cancelled call to notice, before its actor is killed.
-_FAILED_STARTS = 8
 _START_SECONDS = 180.0  # A new node compiles the kernels first.
 
 
 class Pool:
     """Actors made by `spawn`, at most `limit()` of them.
 
-    `give_up` is told if actors fail to start again and again.
-
-    Attributes
-    ----------
-    stalled
-        Whether an actor's start has timed out, and none has been ready since. Ray leaves an actor
-        that cannot start pending, without any error.
+    An actor that fails to start is held against its node if it ever ran, and otherwise against
+    nothing: when a node dies, all the actors that were pending on it fail together.
     """
 
     def __init__(
@@ -37,17 +32,30 @@ class Pool:
         role: str,
         spawn: Callable[[], Any],
         limit: Callable[[], int],
-        give_up: Callable[[str], None],
+        cluster: Cluster,
     ) -> None:
         self.role = role
-        self._spawn, self._limit, self._give_up = spawn, limit, give_up
+        self._spawn, self._limit, self._cluster = spawn, limit, cluster
         self.idle: list[Member] = []
         self.busy: set[Member] = set()
         self.starting: dict[Member, asyncio.Task[None]] = {}
         self._waiting = Turns()
         self._tasks: set[asyncio.Task[None]] = set()
-        self._failed_starts = 0
-        self.stalled = self._closed = False
+        self._closed = False
+        self._served = time.monotonic()
+
+    @property
+    def unserved(self) -> float:
+        """The seconds for which calls have waited with no actor at all.
+
+        Ray leaves an actor that cannot start pending, without any error.
+        """
+        return time.monotonic() - self._served if self._is_unserved() else 0.0
+
+    @property
+    def stalled(self) -> bool:
+        """Whether calls have waited for longer than an actor may take to start."""
+        return self.unserved > _START_SECONDS
 
     @asynccontextmanager
     async def lease(self, claim: Claim) -> AsyncIterator[Member]:
@@ -62,16 +70,27 @@ class Pool:
 
     def tend(self, idle_seconds: float) -> None:
         """Follow the size of the cluster, and retire actors that have long had nothing to do."""
+        for member in [member for member in self.idle if not _is_usable(member)]:
+            self._remove(member)
         self._dispatch()
+        if not self._is_unserved():
+            self._served = time.monotonic()
         if not self._waiting:
-            self.stalled = False
             for member in [*self.idle, *self.starting]:
                 if time.monotonic() - member.idle_since > idle_seconds:
                     self._remove(member)
 
+    def place_again(self) -> None:
+        """Replace the actors that have not yet answered, which may be on a node now set aside."""
+        for member in [member for member in self.starting if member.node is None]:
+            self._remove(member)
+
     def close(self) -> None:
         """Lend no more actors."""
         self._closed = True
+
+    def _is_unserved(self) -> bool:
+        return bool(self._waiting) and not (self.idle or self.busy)
 
     def _dispatch(self) -> None:
         while self.idle and not self._closed and (first := self._waiting.next()):
@@ -85,7 +104,7 @@ class Pool:
         if len(self._waiting) > len(self.starting) and not self._closed:
             room = self._limit() - len(self.busy)
             for _ in range(min(len(self._waiting), room) - len(self.starting)):
-                self._start(Member(self._spawn()), fresh=True)
+                self._start(Member(self._spawn()))
 
     def _take_back(self, member: Member) -> None:
         if member.running is not None:
@@ -98,10 +117,9 @@ class Pool:
             self._remove(member)
             # Others may have died with its node, and would use up the attempts of innocent units.
             while self.idle:
-                self._start(self.idle.pop(), fresh=False)
+                self._start(self.idle.pop())
         else:
-            member.idle_since = time.monotonic()
-            self.idle.append(member)
+            self._make_idle(member)
         self._dispatch()
 
     async def _interrupt(self, member: Member) -> None:
@@ -109,37 +127,45 @@ class Pool:
         with suppress(Exception):
             ray.cancel(call)
             # An actor takes calls in order, so this returns once the cancelled one has.
-            await asyncio.wait_for(_awaited(member.handle.version.remote()), _GRACE_SECONDS)
+            await asyncio.wait_for(_awaited(member.handle.identify.remote()), _GRACE_SECONDS)
             member.suspect = False
         self._take_back(member)
 
-    def _start(self, member: Member, fresh: bool) -> None:
-        self.starting[member] = asyncio.create_task(self._await_ready(member, fresh))
+    def _start(self, member: Member) -> None:
+        self.starting[member] = asyncio.create_task(self._await_ready(member))
 
-    async def _await_ready(self, member: Member, fresh: bool) -> None:
+    async def _await_ready(self, member: Member) -> None:
         try:
             async with asyncio.timeout(_START_SECONDS):
-                version = await member.handle.version.remote()
-            if version != __version__:
-                raise RuntimeError(f"a node has dopplercv {version}, not {__version__}")
+                node, version = await member.handle.identify.remote()
+                while (known := self._cluster.nodes.get(node)) is None:  # It has only just joined.
+                    await asyncio.sleep(0.1)
+                member.node = known
+                known.report(version)
+                if known.is_usable:
+                    await member.handle.warm_up.remote()
+                    known.failed_starts = 0
         except TimeoutError:
             # Beside actors that work, it may only have been waiting for the cluster to grow.
             if not (self.idle or self.busy):
                 log.warning("no %s has started in %g seconds", self.role, _START_SECONDS)
-                self.stalled = True
             self._remove(member)
-            return
         except Exception as error:
-            log.warning("a %s was lost: %s", self.role, last_line(error))
-            self._failed_starts += fresh
-            if self._failed_starts >= _FAILED_STARTS + len(self.starting) + len(self.busy):
-                self._give_up(f"no {self.role} will start: {last_line(error)}")
+            log.warning("a %s%s was lost: %s", self.role, member.place, last_line(error))
+            if member.node is not None:
+                member.node.fail_start(last_line(error))
+            self._remove(member)  # `tend` replaces it, which spaces the attempts out.
+        else:
+            del self.starting[member]
+            self._make_idle(member)
+            self._dispatch()
+
+    def _make_idle(self, member: Member) -> None:
+        member.idle_since = time.monotonic()
+        if _is_usable(member):
+            self.idle.append(member)
+        else:
             self._remove(member)
-            return  # `tend` replaces it, which spaces the attempts out.
-        del self.starting[member]
-        self._failed_starts, self.stalled, member.idle_since = 0, False, time.monotonic()
-        self.idle.append(member)
-        self._dispatch()
 
     def _remove(self, member: Member) -> None:
         if (task := self.starting.pop(member, None)) is not None:
@@ -148,6 +174,10 @@ class Pool:
             self.idle.remove(member)
         # Ray ends an actor when its last handle goes, but only after the call that it is running.
         asyncio.get_running_loop().run_in_executor(None, _kill, member.handle)
+
+
+def _is_usable(member: Member) -> bool:
+    return member.node is not None and member.node.is_usable
 
 
 async def _awaited(reference: Any) -> Any:

@@ -46,6 +46,7 @@ class Scheduler:
         self._config, self._store = config, store
         self._workforce, self._monitor = workforce, monitor
         self.draining = False
+        self.notice = ""  # For clients whose jobs wait.
         self._queued: OrderedDict[str, None] = OrderedDict()
         self._by_size: list[tuple[float, int, str]] = []
         self._running: dict[str, tuple[Execution, asyncio.Task[None]]] = {}
@@ -88,12 +89,26 @@ class Scheduler:
         """Stop a job unless it has ended, and return it."""
         record = self._store.job(job)
         if record.ended is None:
-            self._batches.release(record.id)
-            self._queued.pop(record.id, None)
-            if record.id in self._running:
-                self._running[record.id][1].cancel()
-            await asyncio.shield(self._abandon(End(record.id, "cancelled")))
+            await self.cancel_all([record.id])
         return self._store.job(record.id)
+
+    async def cancel_all(self, jobs: Sequence[str]) -> int:
+        """Stop unfinished jobs, and return how many did not end by themselves meanwhile."""
+        for job in jobs:
+            self._batches.release(job)
+            self._queued.pop(job, None)
+            if job in self._running:
+                self._running[job][1].cancel()
+        return await asyncio.shield(self._abandon(*(End(job, "cancelled") for job in jobs)))
+
+    def note_shortage(self, cause: str) -> None:
+        """Tell the log and the waiting clients why no worker starts, or that one has."""
+        notice = cause and f"The coordinator is short of workers, so jobs wait: {cause}."
+        if notice != self.notice:
+            log.warning("%s", notice or "jobs no longer wait for workers")
+            self.notice = notice
+            for job in self._watchers:
+                self._changed(job)
 
     async def any_ended(self, jobs: Sequence[str], seconds: float) -> list[str]:
         """Return those of some jobs that have ended or are unknown, once there are any."""
@@ -198,9 +213,8 @@ class Scheduler:
                 await asyncio.to_thread(self._store.split, job, estimate)
             kept = await asyncio.to_thread(self._store.end, ends)
         except StorageError as error:
-            for job in [*(end.job for end in ends), *estimates]:
-                if release(job):
-                    await self._abandon(End(job, "failed", str(error)))
+            jobs = filter(release, [*(end.job for end in ends), *estimates])
+            await self._abandon(*(End(job, "failed", str(error)) for job in jobs))
         for end in ends:
             release(end.job)
         self.enqueue([self._store.job(job) for job in estimates if release(job)])
@@ -209,8 +223,9 @@ class Scheduler:
     async def _finish(self, job: str, result: bytes) -> None:
         self._announce(await asyncio.to_thread(self._store.finish, job, result))
 
-    async def _abandon(self, end: End) -> None:
-        self._announce(await asyncio.to_thread(self._store.abandon, self._store.job(end.job), end))
+    async def _abandon(self, *ends: End) -> int:
+        self._announce(first := await asyncio.to_thread(self._store.abandon, ends))
+        return len(first)
 
     def _announce(self, ends: Sequence[End]) -> None:
         """Report stored ends. A cancellation may race with a result, and only the first is here."""

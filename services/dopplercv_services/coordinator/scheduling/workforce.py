@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import logging
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import Any
@@ -16,7 +17,8 @@ from dopplercv_services.aggregator import Aggregator
 from dopplercv_services.coordinator.config import Config
 from dopplercv_services.coordinator.monitoring import Monitor
 from dopplercv_services.coordinator.scheduling.cluster import Cluster
-from dopplercv_services.coordinator.scheduling.member import Member, last_line
+from dopplercv_services.coordinator.scheduling.member import Member
+from dopplercv_services.coordinator.scheduling.nodes import STATES, Node, last_line
 from dopplercv_services.coordinator.scheduling.pool import Pool
 from dopplercv_services.coordinator.scheduling.turns import Claim
 from dopplercv_services.worker import Worker
@@ -27,6 +29,7 @@ ATTEMPTS = 4
 
 _PULSE: dict[str, Any] = {"concurrency_groups": {"pulse": 1}}
 _LONGEST_REST = 2.0  # Seconds.
+_QUIET_SECONDS = 3.0  # Before saying that no node can take the work.
 
 
 class Workforce:
@@ -35,13 +38,12 @@ class Workforce:
     def __init__(self, config: Config, cluster: Cluster, monitor: Monitor) -> None:
         self._config, self._cluster, self._monitor = config, cluster, monitor
         self._turn = itertools.count()
+        self._avoided: set[str] = set()
         self._worker_class: Any = ray.remote(num_cpus=1, **_PULSE)(Worker)
         # Ray places an actor that asks for nothing at random, whatever node it prefers.
         self._aggregator_class: Any = ray.remote(num_cpus=0, memory=1, **_PULSE)(Aggregator)
-        self.workers = Pool("worker", self._new_worker, lambda: self.most_workers, cluster.condemn)
-        self.aggregators = Pool(
-            "aggregator", self._new_aggregator, lambda: self.size + 2, cluster.condemn
-        )
+        self.workers = Pool("worker", self._new_worker, lambda: self.most_workers, cluster)
+        self.aggregators = Pool("aggregator", self._new_aggregator, lambda: self.size + 2, cluster)
 
     @property
     def size(self) -> int:
@@ -61,16 +63,32 @@ class Workforce:
         return min(wanted, self._config.workers or wanted)
 
     @property
-    def stalled(self) -> bool:
-        """Whether work is waiting for actors that do not start."""
-        return self.workers.stalled or self.aggregators.stalled
+    def shortage(self) -> str:
+        """Why work is waiting for actors that do not start, or else nothing."""
+        if self.workers.unserved > _QUIET_SECONDS and not self._cluster.capacity:
+            causes = [f"{node} is set aside: {node.cause}" for node in self._cluster.aside[:3]]
+            return "; ".join(causes) or "its cluster has no node with CPUs"
+        return "Ray starts no actors" if self.workers.stalled or self.aggregators.stalled else ""
+
+    def nodes(self) -> list[tuple[Node, int]]:
+        """Return each node, with the number of workers that are ready on it."""
+        counts = Counter(member.node for member in (*self.workers.idle, *self.workers.busy))
+        return [(node, counts[node]) for node in self._cluster.nodes.values()]
 
     def tend(self) -> None:
-        """Resize the pools, and publish their sizes."""
+        """Follow the nodes, resize the pools, and publish their sizes."""
+        self._cluster.tend()
         # A shared cluster may have room later. A private one will only mend by a restart.
-        if self.stalled and not self._cluster.elastic:
-            self._cluster.condemn("Ray starts no actors")
+        if self.shortage and not self._cluster.elastic and not self.busy:
+            self._cluster.condemn(self.shortage)
+        avoided, self._avoided = self._avoided, {node.id for node in self._cluster.aside}
+        if avoided != self._avoided:
+            self.workers.place_again()
+            self.aggregators.place_again()
         self._monitor.cpus.set(self._cluster.capacity)
+        states = Counter(node.state for node in self._cluster.nodes.values())
+        for state in STATES:
+            self._monitor.nodes.labels(state).set(states[state])
         for pool in (self.workers, self.aggregators):
             pool.tend(self._config.idle_seconds)
             for state in ("idle", "busy", "starting"):
@@ -97,10 +115,10 @@ class Workforce:
             except ray.exceptions.RayError as error:
                 if isinstance(refusal := getattr(error, "cause", None), InputError):
                     raise InputError(marked(refusal)) from None  # It would only be refused again.
-                cause = last_line(error)
-                log.warning("job=%s %s failed, attempt %d: %s", job, pool.role, attempt, cause)
+                cause = f"the {pool.role}{member.place}: {last_line(error)}"
+                log.warning("job=%s failed in attempt %d, by %s", job, attempt, cause)
                 if attempt == ATTEMPTS:
-                    raise DopplerError(f"a {pool.role} failed {attempt} times: {cause}") from None
+                    raise DopplerError(f"a call failed {attempt} times, last by {cause}") from None
                 self._monitor.retries.inc()
                 await asyncio.sleep(0.1 * attempt)
         (self._monitor.misses if reply.built else self._monitor.hits).labels(pool.role).inc()
@@ -130,11 +148,14 @@ class Workforce:
             task.cancel()
 
     def _new_worker(self) -> Any:
-        return self._worker_class.remote(self._config.cache_mb * 2**20)
+        options = {}
+        if self._avoided:
+            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._avoided)})"}
+        return self._worker_class.options(**options).remote(self._config.cache_mb * 2**20)
 
     def _new_aggregator(self) -> Any:
         # Without a CPU of its own it could land on the head, which is not sized for fitting.
-        nodes = sorted(self._cluster.cpus)
+        nodes = sorted(node.id for node in self._cluster.usable)
         options = {}
         if nodes:
             node = nodes[next(self._turn) % len(nodes)]

@@ -10,10 +10,11 @@ import io
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -26,13 +27,18 @@ from dopplercv_core.reporting.progress import Progress
 from dopplercv_services.coordinator.refusals import StorageError, UnknownJobError
 from dopplercv_services.coordinator.store.files import from_bytes, storing, sync, to_bytes
 from dopplercv_services.coordinator.store.records import End, JobRecord, NewJob, Selection
-from dopplercv_services.coordinator.store.schema import open_database
+from dopplercv_services.coordinator.store.schema import open_database, shrink
+from dopplercv_services.coordinator.store.space import Space
 
 _UNFINISHED = "state IN ('queued', 'running')"
 _SELECT = f"SELECT {', '.join(JobRecord._fields)} FROM jobs"
 _CONTENT = "SELECT content FROM contents WHERE job = ?"
 _SHORTEST_PREFIX = 4
-_DELETED_AT_ONCE = 200  # So that other writers get their turn.
+_MATCHES = "instr(name, :name) AND instr(coalesce(request_id, ''), :request_prefix) = 1"
+_AT_ONCE = 100  # Jobs to a transaction: so that other writers get their turn, and the reserve does.
+_PAGE_BYTES = 4096
+
+Value = TypeVar("Value")
 
 
 class Store:
@@ -44,9 +50,9 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self._trails, self._results = folder / "trails", folder / "results"
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()
         # Ends that a full disk kept out of the database. After a restart those jobs run again.
-        self._unsaved: dict[str, JobRecord] = {}
+        self._unsaved: dict[str, End] = {}
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._owner = FileLock(folder / "lock", timeout=0)
@@ -54,8 +60,15 @@ class Store:
             path = folder / "jobs.sqlite"
             if not path.exists() and (self._trails.exists() or self._results.exists()):
                 raise InputError(f"{folder} has trails or results but no jobs.sqlite")
-            self._writer, self._reader = open_database(path), open_database(path)
+            self.space = Space(folder)
+            self._writer, self._reader = self._freeing(
+                lambda: (open_database(path), open_database(path))
+            )
+            # The reserve must be able to hold what the log adds to the database.
+            self._step = max(min(self.space.reserve // _PAGE_BYTES // 4, 1000), 1)
+            self._writer.execute(f"PRAGMA wal_autocheckpoint = {self._step}")
             self._sweep()
+            self.space.restore()
         except Timeout:
             raise InputError(f"another coordinator is using {folder}") from None
         except (OSError, sqlite3.Error) as error:
@@ -235,18 +248,44 @@ class Store:
                 self.trail_path(end.job).unlink(missing_ok=True)
         return first
 
-    def abandon(self, record: JobRecord, end: End) -> list[End]:
-        """`end` a job as failed or cancelled, even if the disk is too full to record that."""
-        try:
-            return self.end([end])
-        except StorageError:
-            self._unsaved[record.id] = record._replace(
-                state=end.state, stage=end.stage or end.state, error=end.error, ended=time.time()
-            )
-            return [end]
+    def abandon(self, ends: Sequence[End]) -> list[End]:
+        """`end` jobs as failed or cancelled, even if the disk is too full to record that."""
+        first = []
+        for start in range(0, len(ends), _AT_ONCE):
+            some = ends[start : start + _AT_ONCE]
+            try:
+                first += self._freeing(partial(self.end, some))
+            except StorageError:
+                self._unsaved |= {end.job: end for end in some}
+                first += some
+        return first
 
     def delete(self, jobs: Sequence[str]) -> None:
-        """Forget jobs that have ended."""
+        """Forget jobs that have ended, and give their room back to the disk."""
+        for start in range(0, len(jobs), _AT_ONCE):
+            self._freeing(partial(self._delete, jobs[start : start + _AT_ONCE]))
+        while self._shrink():
+            pass
+
+    def delete_all(self, selection: Selection) -> int:
+        """Forget the selected jobs, and return how many there were."""
+        unsaved, self._unsaved = self._unsaved, {}
+        self.abandon(list(unsaved.values()))
+        jobs = self._ids(f"ended <= :before AND :state IN ('', state) AND {_MATCHES}", selection)
+        if jobs:
+            self.delete(jobs)
+        return len(jobs)
+
+    def unfinished_among(self, selection: Selection) -> list[str]:
+        """Return the ids of the selected jobs that have not ended. This is for any thread."""
+        return self._ids(f"{_UNFINISHED} AND :state IN ('', state) AND {_MATCHES}", selection)
+
+    def _ids(self, condition: str, selection: Selection) -> list[str]:
+        with self._transaction() as database:
+            query = f"SELECT id FROM jobs WHERE {condition}"
+            return [job for (job,) in database.execute(query, vars(selection))]
+
+    def _delete(self, jobs: Sequence[str]) -> None:
         # The files go first: on a full disk, the database needs the room that they free.
         for job in jobs:
             (self._results / job).unlink(missing_ok=True)
@@ -257,23 +296,26 @@ class Store:
         for job in jobs:
             self._unsaved.pop(job, None)
 
-    def delete_all(self, selection: Selection) -> int:
-        """Forget the selected jobs, and return how many there were."""
-        with self._transaction() as database:
-            rows = database.execute(
-                "SELECT id FROM jobs WHERE ended <= :before AND :state IN ('', state) "
-                "AND instr(name, :name) AND instr(coalesce(request_id, ''), :request_prefix) = 1",
-                vars(selection),
-            )
-            jobs = [job for (job,) in rows]
-        for start in range(0, len(jobs), _DELETED_AT_ONCE):
-            self.delete(jobs[start : start + _DELETED_AT_ONCE])
-        return len(jobs)
+    def _shrink(self) -> bool:
+        with self._writing, storing():
+            with nullcontext() if self.space.room else self.space.lent():
+                more = shrink(self._writer, self._step)
+            self.space.restore()
+            return more
+
+    def _freeing(self, work: Callable[[], Value]) -> Value:
+        """Do work that leads to more room, with the reserve if it cannot be done without."""
+        with self._writing:
+            try:
+                return work()
+            except (StorageError, sqlite3.OperationalError):
+                with self.space.lent():
+                    return work()
 
     def _select(self, condition: str, *values: object) -> list[JobRecord]:
         with storing():
             rows = self._reader.execute(f"{_SELECT} WHERE {condition}", values).fetchall()
-        return [self._unsaved.get(row[1]) or JobRecord(*row) for row in rows]
+        return [_with_end(JobRecord(*row), self._unsaved.get(row[1])) for row in rows]
 
     @contextmanager
     def _transaction(self, durable: bool = False) -> Iterator[sqlite3.Connection]:
@@ -291,3 +333,10 @@ class Store:
                 if path.name not in owned:
                     with suppress(OSError):
                         path.unlink()
+
+
+def _with_end(record: JobRecord, end: End | None) -> JobRecord:
+    if end is None or record.ended is not None:
+        return record
+    stage = end.stage or end.state
+    return record._replace(state=end.state, stage=stage, error=end.error, ended=time.time())

@@ -1,5 +1,6 @@
 """What the store takes and gives."""
 
+import math
 import secrets
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -57,9 +58,9 @@ class End:
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Conditions on jobs that ended before a time. An empty text sets none."""
+    """Conditions on jobs. An empty text sets none, and `before` is for those that have ended."""
 
-    before: float
+    before: float = math.inf
     state: str = ""
     name: str = ""
     request_prefix: str = ""

@@ -4,6 +4,7 @@ All SQL must run on SQLite 3.26, which RHEL 8 ships: so no `iif`, and no `RETURN
 """
 
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 from dopplercv_core.errors import InputError
@@ -55,7 +56,10 @@ def open_database(path: Path) -> sqlite3.Connection:
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version > len(MIGRATIONS):
             raise InputError(f"{path} has schema version {version}, which needs a newer dopplercv")
+        if not version:
+            database.execute("PRAGMA auto_vacuum = INCREMENTAL")
         database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA secure_delete = OFF")  # Or to delete would take as much room.
         database.execute("PRAGMA fullfsync = ON")  # A plain fsync does not reach a Mac's disk.
         for number, step in enumerate(MIGRATIONS[version:], start=version + 1):
             database.executescript(f"BEGIN; {step} PRAGMA user_version = {number}; COMMIT;")
@@ -63,3 +67,21 @@ def open_database(path: Path) -> sqlite3.Connection:
         database.close()
         raise
     return database
+
+
+def shrink(database: sqlite3.Connection, step: int) -> bool:
+    """Give up to `step` unused pages back to the disk, and return whether more can follow."""
+
+    def unused() -> int:
+        return int(database.execute("PRAGMA freelist_count").fetchone()[0])
+
+    before = unused()
+    with suppress(sqlite3.OperationalError):  # No room even for this. A later deletion tries again.
+        if database.execute("PRAGMA auto_vacuum").fetchone()[0]:
+            database.executescript(f"PRAGMA incremental_vacuum({step})")
+        elif 2 * before > database.execute("PRAGMA page_count").fetchone()[0]:
+            # A database from 0.1.0 has to be copied once, which is cheap when it is mostly empty.
+            database.executescript("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
+    with suppress(sqlite3.OperationalError):
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    return 0 < unused() < before
