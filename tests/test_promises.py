@@ -212,12 +212,13 @@ def test_the_first_clients_messages_get_answers_that_it_can_read(service, tmp_pa
     assert service.client.submit(trail, request_id="old-client", **options).id == job
 
 
-def test_a_surveys_folder_resumes_without_fitting_again(tmp_path):
+def test_a_surveys_folder_resumes_without_fitting_again(tmp_path, caplog):
     maps = unpack("survey-1", tmp_path) / "maps"
     before = {path: path.read_bytes() for path in maps.glob("*.fits")}
     shutil.copy(tmp_path / "a.dat", tmp_path / "late.dat")
     summaries = dcv.survey(tmp_path / "targets.csv", maps, size=12, folds=3)
     assert [summary.status for summary in summaries] == ["done"] * 3
+    assert f"{len(before)} of the results are from dopplercv 0.1.0" in caplog.text
     assert {path: path.read_bytes() for path in before} == before
     assert summaries[0].lam == dcv.load(maps / "Table.fits").lam
     np.testing.assert_allclose(

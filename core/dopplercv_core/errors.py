@@ -20,6 +20,10 @@ class DopplerError(Exception):
         # With the marks of `named`. A message that quotes this one is built from it.
         self._marked = str(args[0]) if len(args) == 1 else str(self)
 
+    def _extend(self, words: str) -> None:
+        """Add to the message of an error that is on its way to the user."""
+        self.args, self._marked = (f"{self}{words}",), self._marked + words
+
 
 def marked(error: BaseException) -> str:
     """Return the message of an error with the options in it still marked, to quote or to send."""

@@ -1,3 +1,5 @@
+import csv
+import re
 import signal
 import socket
 import subprocess
@@ -8,7 +10,7 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv.writing.textfiles import write_table
-from support.command import script
+from support.command import run, script
 from support.results import assert_same
 from support.service import RIGGED, Coordinator, until
 
@@ -50,9 +52,31 @@ def test_an_interrupted_survey_finds_its_jobs_and_waits_for_room(service, manife
 def test_a_server_that_is_gone_ends_the_survey_instead_of_failing_each_target(manifest, tmp_path):
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))  # Nothing listens here, and nothing else can.
-        gone = dcv.Client(f"127.0.0.1:{taken.getsockname()[1]}", patience=0)
-        with pytest.raises(dcv.ServiceError, match="cannot reach"):
-            dcv.survey(manifest, tmp_path / "out", server=gone)
+        gone = f"127.0.0.1:{taken.getsockname()[1]}"
+        dcv.survey(manifest, tmp_path / "out", size=8, lam=1)
+        (tmp_path / "out/t3.fits").unlink()
+        flags = "--size", 8, "--lambda", 1, "--server", gone, "--patience", 0
+        done = run("survey", manifest, "-o", tmp_path / "out", *flags)
+    assert done.returncode == 1
+    assert re.search("cannot reach .* 7 of 8 targets are in .* again resumes", done.stderr)
+    with (tmp_path / "out/summary.csv").open() as file:
+        statuses = [row["status"] for row in csv.DictReader(file)]
+    assert statuses == ["done"] * 3 + ["pending"] + ["done"] * 4
+
+
+def test_one_command_cancels_a_survey_and_no_other_job(service, manifest, tmp_path, trail):
+    out, options = tmp_path / "out", {"server": service.address, "in_flight": 2, **SMALL}
+    with ThreadPoolExecutor() as background, service.holding():
+        other = service.client.submit(trail, **SMALL)
+        running = background.submit(dcv.survey, manifest, out, **options)
+        until(lambda: sum(job.ended is None for job in service.client.jobs()) == 3)
+        done = run("jobs", "--server", service.address, "--cancel-all", "--survey", out)
+        assert done.stdout == "2 cancelled\n"
+        with pytest.raises(dcv.CancelledError, match="survey was cancelled"):
+            running.result()
+        assert [job.id for job in service.client.jobs() if job.ended is None] == [other.id]
+    summaries = dcv.survey(manifest, out, **options | {"in_flight": "auto"})
+    assert [s.status for s in summaries] == ["done"] * 8
 
 
 SMALL = {"size": 16, "folds": 3}

@@ -31,9 +31,16 @@ _FAILURES_SHOWN = 10
 @click.option(
     "--in-flight",
     default=32,
+    type=lambda text: text if text == "auto" else int(text),
     show_default=True,
-    metavar="N",
-    help="The most targets on the server at once.",
+    metavar="N|auto",
+    help="The most targets on the server at once. auto follows its workers and their pace.",
+)
+@click.option(
+    "--patience",
+    type=float,
+    metavar="SECONDS",
+    help="How long to wait for a server that is away. By default, an hour once it has answered.",
 )
 @threads_flag
 @flags_of(Settings)

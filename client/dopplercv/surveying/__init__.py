@@ -1,9 +1,11 @@
 """Many targets from one manifest."""
 
-from collections.abc import Callable
-from contextlib import closing
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 from dopplercv.options.keywords import SurveyKeywords
 from dopplercv.preparing.options import Preparation
@@ -14,14 +16,17 @@ from dopplercv.surveying.outputs import TargetSummary
 from dopplercv.surveying.report import write_report
 from dopplercv.tasks.reconstruct import thread_count
 from dopplercv.writing.output import PathLike
+from dopplercv_core import __version__
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.errors import InputError, named
+from dopplercv_core.errors import CancelledError, DopplerError, InputError, ServiceError, named
 from dopplercv_core.options.declaration import document
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 
 if TYPE_CHECKING:
     from dopplercv.remote.client import Client
+
+_PATIENCE = 3600.0  # Seconds. A machine may take long to reboot, or a pod to be placed again.
 
 
 def survey(
@@ -30,7 +35,8 @@ def survey(
     *,
     server: "str | Client | None" = None,
     threads: int | None = None,
-    in_flight: int = 32,
+    in_flight: int | Literal["auto"] = 32,
+    patience: float | None = None,
     progress: Callable[[Progress], object] | None = None,
     **defaults: Unpack[SurveyKeywords],
 ) -> list[TargetSummary]:
@@ -50,8 +56,11 @@ def survey(
         A coordinator's address, or a client. By default the targets run here.
     threads : int, optional
         For targets that run here. By default, one for each core.
-    in_flight : int, default 32
-        The most targets on the server at once. For small ones, 64 for each worker is cheapest.
+    in_flight : int or 'auto', default 32
+        The most targets on the server at once. 'auto' follows its workers and their pace.
+    patience : float, optional
+        Seconds to wait for a server that is away. By default an hour, or a minute for one that has
+        never answered. A client has its own.
     progress : callable, optional
         Called with an object whose `done` and `total` count targets.
     **defaults
@@ -60,7 +69,7 @@ def survey(
     -------
     list
         For each row: `name`, `status`, `lam`, `mse`, `se`, `rms`, `warnings`, `error`, `file`,
-        `doubtful`.
+        `doubtful`, `version`.
 
     Examples
     --------
@@ -73,40 +82,64 @@ def survey(
     >>> [target.status for target in dcv.survey("targets.csv", "maps", sigma=100, size=32)]
     ['done', 'failed']
     """
-    if isinstance(server, str):
-        from dopplercv.remote.client import Client
-
-        with Client(server) as client:
-            return survey(
-                manifest,
-                output,
-                server=client,
-                threads=threads,
-                in_flight=in_flight,
-                progress=progress,
-                **defaults,
-            )
     if server is not None and threads is not None:
         raise InputError(f"{named('threads')} is for fits on this machine, not with a server")
     targets = read_manifest(Path(manifest), defaults)
-    width = thread_count(threads) if server is None else thread_count(in_flight, "in_flight")
+    most = None if in_flight == "auto" else thread_count(in_flight, "in_flight")
     report = progress or (lambda _: None)
-    with closing(SurveyFolder(Path(output))) as folder:
-        if server is None:
-            ends = run_here(targets, folder, width)
+    with _client(server, patience) as client, closing(SurveyFolder(Path(output))) as folder:
+        if client is None:
+            ends = run_here(targets, folder, thread_count(threads))
         else:
             from dopplercv.surveying.served import ServedSurvey
 
-            ends = ServedSurvey(server._connection, folder, width).run(targets)
-        summaries: dict[int, TargetSummary] = {}
-        report(Progress("surveying", 0, len(targets)))
-        with closing(ends):
-            for target, summary in ends:
-                summaries[target.row] = summary
-                report(Progress("surveying", len(summaries), len(targets)))
-        ordered = [summaries[target.row] for target in targets]
-        write_report(folder.path, Path(manifest).name, ordered)
-    return ordered
+            ends = ServedSurvey(client._connection, folder, most).run(targets)
+        summaries = {target.row: TargetSummary(target.name, "pending") for target in targets}
+        report(Progress("surveying", done := 0, len(targets)))
+        try:
+            with closing(ends):
+                for done, (target, summary) in enumerate(ends, start=1):
+                    summaries[target.row] = summary
+                    report(Progress("surveying", done, len(targets)))
+        except (ServiceError, CancelledError) as error:
+            if client is not None and isinstance(error, CancelledError):
+                with suppress(DopplerError):  # Any that were sent since.
+                    client.cancel(survey=output)
+            error._extend(
+                f". {done:,} of {len(targets):,} targets are in {folder.path / 'summary.csv'}, "
+                "and running the survey again resumes it"
+            )
+            raise
+        finally:
+            write_report(folder.path, Path(manifest).name, list(summaries.values()))
+    _say_earlier_versions(summaries.values())
+    return list(summaries.values())
+
+
+@contextmanager
+def _client(server: "str | Client | None", patience: float | None) -> "Iterator[Client | None]":
+    if not isinstance(server, str):
+        if patience is not None:
+            raise InputError(f"{named('patience')} goes with the address of a {named('server')}")
+        yield server
+        return
+    from dopplercv.remote.client import Client
+
+    if patience is not None and not patience >= 0:
+        raise InputError(f"{named('patience')} must be 0 or more seconds")
+    with Client(server) if patience is None else Client(server, patience=patience) as client:
+        client._connection.later_patience = _PATIENCE if patience is None else patience
+        yield client
+
+
+def _say_earlier_versions(summaries: Iterable[TargetSummary]) -> None:
+    counts = Counter(one.version for one in summaries if one.version not in ("", __version__))
+    for version, count in sorted(counts.items()):
+        logging.getLogger("dopplercv").warning(
+            "%s of the results are from dopplercv %s, and this is %s. They are kept; delete a "
+            "result's file to have it made again.",
+            *(f"{count:,}", version, __version__),
+        )
 
 
 document(survey, Settings, Preparation, Binary)

@@ -9,12 +9,12 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from dopplercv.reading.text.decoding import read_bytes
-from dopplercv.remote.requests import SURVEY_ID, request_prefix
+from dopplercv.remote.requests import SURVEY_ID, last_cancellation, request_prefix
 from dopplercv.result import load
 from dopplercv.surveying.outputs import Outputs, TargetSummary, view_of
 from dopplercv.writing.fitsblocks import FITS_BLOCK
 from dopplercv.writing.output import check_writable, is_result, make_folder, replacing
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import CancelledError, InputError
 from dopplercv_core.trail import POINT_ARRAYS, Trail
 
 GALLERY = "gallery"
@@ -47,6 +47,12 @@ class SurveyFolder:
             with replacing(marker) as file:
                 file.write(uuid.uuid4().hex.encode())
         self.request_prefix = request_prefix(path)
+        self._cancellation = last_cancellation(path)
+
+    def require_wanted(self) -> None:
+        """Raise `CancelledError` if the survey has been cancelled since this run began."""
+        if last_cancellation(self.path) != self._cancellation:
+            raise CancelledError("the survey was cancelled")
 
     def close(self) -> None:
         """Let another run have the folder."""
@@ -79,7 +85,7 @@ class SurveyFolder:
                 warnings = tuple(kept["summary"]["warnings"])
                 # The first receipts did not tell grave warnings from mild ones.
                 summary = {"doubtful": bool(warnings), **kept["summary"], "warnings": warnings}
-                return TargetSummary(**summary)
+                return TargetSummary(**summary | {"version": kept.get("version", "0.1.0")})
         return None
 
     def leftover(self, stem: str) -> str:

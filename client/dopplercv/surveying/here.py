@@ -34,6 +34,7 @@ def run_here(
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dopplercv-survey")
     try:
         while True:
+            folder.require_wanted()
             for target in itertools.islice(waiting, threads - len(running)):
                 running[pool.submit(alone, target, folder, partial(process, target))] = target
             if not running:

@@ -17,7 +17,8 @@ from dopplercv_core.results.ranking import is_doubtful
 class TargetSummary:
     """How one target ended: `status` is "done", with figures, or "failed", with the `error`.
 
-    A target is `doubtful` if one of its warnings is grave.
+    A target is `doubtful` if one of its warnings is grave. `version` is that of the dopplercv that
+    wrote its file. In the summary of a run that has not ended, the status may be "pending".
     """
 
     name: str
@@ -30,6 +31,7 @@ class TargetSummary:
     error: str = ""
     file: str = ""
     doubtful: bool = False
+    version: str = ""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def outputs_of(stem: str, fingerprint: str, result: Result, binary: Binary | Non
         result.warnings,
         file=f"{stem}.fits",
         doubtful=is_doubtful(result.warnings),
+        version=__version__,
     )
     units = result_units(dataclasses.replace(result, binary=binary) if binary else result)
     made = [fingerprint, sum(map(len, units))]

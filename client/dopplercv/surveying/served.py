@@ -1,5 +1,6 @@
 """A survey on a coordinator. One loop sends and collects targets by the batch."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -24,6 +25,9 @@ _WAIT_SECONDS, _FULL_SECONDS = 10.0, 0.5
 # What is read before it is sent: few enough to bound the memory, and to start the workers soon.
 _MOST_UNSENT, _READ_SECONDS = 64, 1.0
 
+_FEWEST, _MOST = 32, 4096  # In flight, when that is left to us.
+_AHEAD_SECONDS = 15.0  # Of work in hand, so that every worker finds a whole batch.
+
 Ended = tuple[Target, TargetSummary]
 
 
@@ -34,10 +38,12 @@ class _Unsent:
 
 
 class ServedSurvey:
-    """Keeps up to `width` targets on a coordinator."""
+    """Keeps up to `most` targets on a coordinator, or with None, as many as keep it busy."""
 
-    def __init__(self, connection: Connection, folder: SurveyFolder, width: int) -> None:
-        self._batches, self._folder, self._width = Batches(connection), folder, width
+    def __init__(self, connection: Connection, folder: SurveyFolder, most: int | None) -> None:
+        self._batches, self._folder, self._most = Batches(connection), folder, most
+        self._collected: deque[float] = deque()  # The times of the latest ends.
+        self._has_advised = False
         self._unread: deque[Target] = deque()
         self._unsent: list[_Unsent] = []
         self._sent: dict[str, Order] = {}
@@ -48,14 +54,33 @@ class ServedSurvey:
         self._unread.extend(targets)
         with ThreadPoolExecutor(_WRITERS, "dopplercv-survey") as writers:
             while self._unread or self._unsent or self._sent:
+                self._folder.require_wanted()
                 if self._has_room():
                     yield from self._read()
                 yield from self._send()
                 if self._sent:
                     wait = 0 if self._unread and self._has_room() else _WAIT_SECONDS
                     yield from self._collect(writers, wait)
+                    self._follow_pace()
                 elif self._unsent:
                     time.sleep(_FULL_SECONDS)
+
+    @property
+    def _width(self) -> int:
+        # Those that wait beyond the running ones are also what makes a cluster grow.
+        wanted = max(_FEWEST, 4 * self._batches.workers, len(self._collected))
+        return self._most or min(wanted, _MOST)
+
+    def _follow_pace(self) -> None:
+        while self._collected and self._collected[0] < time.monotonic() - _AHEAD_SECONDS:
+            self._collected.popleft()
+        if self._unread and self._width < self._batches.workers and not self._has_advised:
+            self._has_advised = True
+            logging.getLogger("dopplercv").warning(
+                "The coordinator has %d workers, and at most %d targets are sent at once. "
+                "--in-flight auto would use them all.",
+                *(self._batches.workers, self._width),
+            )
 
     def _has_room(self) -> bool:
         """Whether there is room for enough targets to be worth a call."""
@@ -93,6 +118,7 @@ class ServedSurvey:
     def _collect(self, writers: ThreadPoolExecutor, seconds: float) -> Iterator[Ended]:
         made: list[tuple[Target, Outputs]] = []
         for job, outcome in self._batches.collect(list(self._sent), seconds):
+            self._collected.append(time.monotonic())
             order = self._sent.pop(job)
             target = order.target
             if not isinstance(outcome, bytes):
@@ -110,6 +136,7 @@ class ServedSurvey:
 
     def _failed(self, target: Target, error: DopplerError) -> Iterator[Ended]:
         """Yield a target's failure, unless it is to be sent once more."""
+        self._folder.require_wanted()
         if _is_lost(error) and target.row not in self._repeated:
             self._repeated.add(target.row)
             self._unread.appendleft(target)
