@@ -41,8 +41,7 @@ def run(config: Config) -> None:
 
         reservation.close()
         loop = asyncio.new_event_loop()
-        if (fault := loop.run_until_complete(serve(config, store, monitor))) is not None:
-            log.critical("exiting: %s. Unfinished jobs resume at the next start.", fault)
+        if loop.run_until_complete(serve(config, store, monitor)) is not None:
             rayhost.disconnect(record, gently=False)
             os._exit(1)  # Ray's exit handlers would wait for it to come back.
     log.info("stopped")

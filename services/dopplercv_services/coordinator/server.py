@@ -82,6 +82,8 @@ async def serve(config: Config, store: Store, monitor: Monitor) -> str | None:
         scheduler.admit()
 
     fault = failure.result() if failure.done() else None
+    if fault:  # At once, since Ray may end the process during the drain.
+        log.critical("exiting: %s. Unfinished jobs resume at the next start.", fault)
     log.info("draining")
     expiry.cancel()
     await set_health(False)

@@ -58,12 +58,12 @@ class Cluster:
 
     def tend(self) -> None:
         """Take in the nodes that have joined or died, and begin the checks that are due."""
-        for entry in self._entries:
-            node = self.nodes.get(entry["NodeID"])
-            if node is None and entry["Alive"]:
-                self.nodes[entry["NodeID"]] = self._joined(entry)
-            elif node is not None and not entry["Alive"] and node.state != "lost":
-                node.lose(entry.get("DeathReasonMessage") or "it has stopped answering")
+        for name, entry in self._entries.items():
+            node, is_alive = self.nodes.get(name), entry.state == entry.ALIVE
+            if node is None and is_alive:
+                self.nodes[name] = self._joined(name, entry)
+            elif node is not None and not is_alive and node.state != "lost":
+                node.lose(entry.death_info.reason_message or "it has stopped answering")
         for lost in [node for node in self.nodes.values() if node.state == "lost"][:-_LOST_KEPT]:
             del self.nodes[lost.id]
         for node in self.nodes.values():
@@ -94,9 +94,9 @@ class Cluster:
             task.cancel()
         self._thread.join(_POLL_SECONDS)
 
-    def _joined(self, entry: dict[str, Any]) -> Node:
-        host, address = entry["NodeManagerHostname"], entry["NodeManagerAddress"]
-        node = Node(entry["NodeID"], host, address, int(entry["Resources"].get("CPU", 0)))
+    def _joined(self, name: str, entry: Any) -> Node:
+        cpus = int(entry.resources_total.get("CPU", 0))
+        node = Node(name, entry.node_manager_hostname, entry.node_manager_address, cpus)
         if not (self.elastic and node.cpus):  # It runs this very software, or no workers.
             node.state, node.next_check = "ready", math.inf
             node.version = __version__ if node.id == self._home else ""
@@ -106,11 +106,14 @@ class Cluster:
         while not self._closed.wait(_POLL_SECONDS):
             try:
                 self._look()
-            except Exception:  # Silence is what counts, whatever its cause.
-                continue
+            except Exception as error:  # Otherwise silence is what counts, whatever its cause.
+                if "WrongClusterID" in str(error):
+                    self.condemn(f"Ray's head, at {self._head}, has restarted")
 
     def _look(self) -> None:
-        self._entries: list[dict[str, Any]] = ray.nodes()  # type: ignore[no-untyped-call]
-        if not any(one["Alive"] and one["NodeID"] == self._home for one in self._entries):
+        # After a restart of the head, the public `ray.nodes` aborts the process.
+        client = ray._private.worker.global_worker.gcs_client  # type: ignore[attr-defined]
+        self._entries = {name.hex(): one for name, one in client.get_all_node_info().items()}
+        if (home := self._entries.get(self._home)) is None or home.state != home.ALIVE:
             self.condemn("the Ray node that the coordinator runs on has died")
         self._heard = time.monotonic()

@@ -43,7 +43,9 @@ class Workforce:
         # Ray places an actor that asks for nothing at random, whatever node it prefers.
         self._aggregator_class: Any = ray.remote(num_cpus=0, memory=1, **_PULSE)(Aggregator)
         self.workers = Pool("worker", self._new_worker, lambda: self.most_workers, cluster)
-        self.aggregators = Pool("aggregator", self._new_aggregator, lambda: self.size + 2, cluster)
+        self.aggregators = Pool(
+            "aggregator", self._new_aggregator, lambda: self.size and self.size + 2, cluster
+        )
 
     @property
     def size(self) -> int:
@@ -65,7 +67,8 @@ class Workforce:
     @property
     def shortage(self) -> str:
         """Why work is waiting for actors that do not start, or else nothing."""
-        if self.workers.unserved > _QUIET_SECONDS and not self._cluster.capacity:
+        waited = max(self.workers.unserved, self.aggregators.unserved)
+        if waited > _QUIET_SECONDS and not self._cluster.capacity:
             causes = [f"{node} is set aside: {node.cause}" for node in self._cluster.aside[:3]]
             return "; ".join(causes) or "its cluster has no node with CPUs"
         return "Ray starts no actors" if self.workers.stalled or self.aggregators.stalled else ""
@@ -156,8 +159,6 @@ class Workforce:
     def _new_aggregator(self) -> Any:
         # Without a CPU of its own it could land on the head, which is not sized for fitting.
         nodes = sorted(node.id for node in self._cluster.usable)
-        options = {}
-        if nodes:
-            node = nodes[next(self._turn) % len(nodes)]
-            options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(node, soft=True)
-        return self._aggregator_class.options(**options).remote(self._config.cache_mb * 2**20)
+        there = NodeAffinitySchedulingStrategy(nodes[next(self._turn) % len(nodes)], soft=True)
+        placed = self._aggregator_class.options(scheduling_strategy=there)
+        return placed.remote(self._config.cache_mb * 2**20)
