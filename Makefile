@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench paper extensions fidelity trust intervals orbits periods protos keywords
+.PHONY: demo test cluster lint docs bench paper extensions fidelity trust intervals orbits periods protos keywords
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -11,6 +11,9 @@ demo: $(VENV)/.product
 # One more worker than two cores, since the tests of the service spend much of their time waiting.
 test: $(VENV)/.tools
 	$(BIN)/pytest -n 3 --dist loadfile
+
+cluster: $(VENV)/.tools
+	$(BIN)/pytest -n 2 -m "" tests/deploy
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -38,6 +38,16 @@ def alive(processes):
     return [process for process in processes if runs(process)]
 
 
+@contextlib.contextmanager
+def gate(folder, actor):
+    """Keep the actors of a `RIGGED` coordinator waiting in their calls."""
+    (closed := folder / f"{actor}.closed").touch()
+    try:
+        yield
+    finally:
+        closed.unlink()
+
+
 def at_gate(processes):
     def waits(process):
         with contextlib.suppress(psutil.Error):
@@ -88,14 +98,8 @@ class Coordinator:
     def log(self):
         return self._log.read_text()
 
-    @contextlib.contextmanager
     def holding(self, actor="Worker"):
-        """Keep the actors of a `RIGGED` coordinator waiting in their calls."""
-        (gate := self.state.with_name(f"{actor}.closed")).touch()
-        try:
-            yield
-        finally:
-            gate.unlink()
+        return gate(self.state.parent, actor)
 
     def held(self, actor="Worker"):
         """Return the processes that are waiting at a gate."""
