@@ -17,6 +17,7 @@ TARGET = Path(__file__).resolve().parents[1] / "client/dopplercv/options/keyword
 
 _NOT_COMPARED = ("method", "lam", "lambdas", "chi2")
 _NOT_TIMED = ("ephemeris", "t0", "period", "quadratic", "t0_type")
+_AUTO = 'Literal["auto"]'
 _HEAD = f'''\
 """The keywords of the public functions, for type checkers. `make keywords` writes this file."""
 
@@ -58,10 +59,16 @@ def source() -> str:
 
 def _keywords(function: str, *sets: type[Options], but: Collection[str] = ()) -> str:
     kinds = {o.name: o.kind for options in sets for o in options.declared() if o.name not in but}
+    if function == "reconstruct":  # `Settings.of` takes it too.
+        return _typed(function, {n: k.annotation for n, k in kinds.items()} | {"period": _AUTO})
+    return _typed(function, {name: kind.annotation for name, kind in kinds.items()})
+
+
+def _typed(function: str, annotations: dict[str, str]) -> str:
     lines = [
         f"class {function.capitalize()}Keywords(TypedDict, total=False):",
         f'"""Those of `{function}`. None stands for the default."""\n',
-        *(f"{name}: {kind.annotation} | None" for name, kind in kinds.items()),
+        *(f"{name}: {annotation} | None" for name, annotation in annotations.items()),
     ]
     return "\n    ".join(lines)
 

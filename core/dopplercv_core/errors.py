@@ -39,6 +39,10 @@ class InputError(DopplerError, ValueError):
     """The data, a file or a setting cannot be used as given."""
 
 
+class TooFewSpectraError(InputError):
+    """The data are sound, but too few for what is asked. In a survey that is no failure."""
+
+
 class CancelledError(DopplerError):
     """The work was stopped on request."""
 

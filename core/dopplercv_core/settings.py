@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
-from dopplercv_core.constants import SPEED_OF_LIGHT
+from dopplercv_core.constants import FWHM_PER_SIGMA, SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.limits import (
     MAX_FOLDS,
@@ -49,7 +49,9 @@ _FINDS = {
     "modulation": ("modulation", "modulation_strength", "companion", "companion_velocity", "vz"),
     "blend": ("blend", "blend_velocity"),
 }
-LATER_FINDS = ("modulation", "blend")  # Version 0.1.0 does not know these words.
+# These are the trail's and no settings, and are found only on request.
+EPHEMERIS_TERMS = ("period", "t0")
+LATER_FINDS = ("modulation", "blend", *EPHEMERIS_TERMS)  # Version 0.1.0 does not know these words.
 SWITCHED_BY_AUTO = ("calibrate", "smear", "signed", "modulation")  # So their flags have opposites.
 
 _LEAST_RESAMPLES = 4
@@ -181,10 +183,19 @@ class Settings(Options):
     )
     find: tuple[str, ...] = option(
         (),
-        Choices(tuple(_FINDS)),
+        Choices((*_FINDS, *EPHEMERIS_TERMS)),
         "FIND",
         "What to decide from the data, with commas between. By default nothing; with auto, all "
-        "that is not given.",
+        "that is not given, but for the period and t0.",
+    )
+    periods: tuple[float, ...] | None = option(
+        None,
+        Numbers("MIN MAX", (Real(above=0, unit="d"),) * 2, ascending=True),
+        "PERIODS",
+        "The range in which to find the period, in days. By default 0.04 to 1.",
+    )
+    measure: bool = option(
+        False, Flag(), "MEASURE", "Also measure K1, the spots and the line, and keep the figures."
     )
     modulation: bool = option(
         False, Flag(), "MODULATE", "Let the light of each pixel vary around the orbit."
@@ -305,6 +316,9 @@ class Settings(Options):
     @classmethod
     def of(cls, **keywords: Any) -> Self:
         """Make the settings from a user's keywords. With `auto`, the rest have other defaults."""
+        if keywords.get("period") == "auto":  # As `read` and the command take it.
+            settings = cls.of(**{name: v for name, v in keywords.items() if name != "period"})
+            return dataclasses.replace(settings, find=(*settings.find, *EPHEMERIS_TERMS))
         given = {name: value for name, value in keywords.items() if value is not None}
         defaults: dict[str, Any] = {}
         if cls(auto=keywords.get("auto", False)).auto:
@@ -321,6 +335,11 @@ class Settings(Options):
             return settings
         left = tuple(word for word in settings.find if word != "modulation")
         return dataclasses.replace(settings, find=left)
+
+    @property
+    def stated_sigma(self) -> float | None:
+        """The resolution in km/s, if `sigma` or `fwhm` gives it."""
+        return self.fwhm / FWHM_PER_SIGMA if self.fwhm else self.sigma
 
     @property
     def whole_spectra(self) -> bool:
@@ -346,4 +365,4 @@ def as_flags(name: str, value: Any) -> str:
         return f"--{'' if value else 'no-'}{flag}"
     if isinstance(value, tuple):
         return " ".join(f"--{flag} {low:g} {high:g}" for low, high in value) or f"no --{flag}"
-    return f"--{flag} {value:g}"
+    return f"--{flag} {value:.{12 if name in EPHEMERIS_TERMS else 6}g}"

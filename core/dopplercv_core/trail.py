@@ -334,6 +334,11 @@ def name_spectra(trail: Trail, spectra: Iterable[int]) -> str:
     return f"{words} and {more:,} more" if more > 0 else words
 
 
+def was_divided(trail: Trail) -> bool:
+    """Whether the spectra were divided by their continuum, as the note of its removal says."""
+    return any(note.kind == "continuum" and "divided out" in note for note in trail.notes)
+
+
 def require_trail(data: object) -> Trail:
     """Return `data` if it is a trail."""
     if not isinstance(data, Trail):

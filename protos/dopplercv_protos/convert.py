@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import json
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
@@ -17,7 +18,7 @@ from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction, recorded_finding
 from dopplercv_core.selection.candidates import Candidate
 from dopplercv_core.selection.crossvalidation import CrossValidation
-from dopplercv_core.settings import LATER_FINDS, Settings
+from dopplercv_core.settings import EPHEMERIS_TERMS, LATER_FINDS, Settings
 from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 from dopplercv_protos.v1 import tomography_pb2 as pb
@@ -55,7 +56,9 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
     fields: dict[str, Any] = {}
     for declared in Settings.declared():
         value = getattr(settings, declared.name)
-        if value is None or (value == declared.default and not complete):
+        # An older server would refuse even the default of a field that it does not know.
+        is_spelt = complete and declared.name != "measure"
+        if value is None or (value == declared.default and not is_spelt):
             continue
         if isinstance(declared.kind, Ranges):
             value = [pb.Range(low=low, high=high) for low, high in value]
@@ -180,13 +183,14 @@ def result_to_message(result: Reconstruction) -> pb.Result:
         candidates=[pb.Candidate(**dataclasses.asdict(one)) for one in result.candidates],
         gamma_error=result.gamma_error,
         calibration=_calibration_to_message(result.calibration),
+        measurements=json.dumps(result.measurements) if result.measurements else "",
     )
 
 
 def result_from_message(message: pb.Result) -> Reconstruction:
     """Return the result. What a newer server has added to it is passed over."""
     message.DiscardUnknownFields()
-    settings = settings_from_message(message.settings)
+    settings, trail = settings_from_message(message.settings), trail_from_message(message.trail)
 
     def maps(content: bytes, *leading: int) -> Any:
         shape = (*leading, settings.size, settings.size)
@@ -194,7 +198,8 @@ def result_from_message(message: pb.Result) -> Reconstruction:
 
     names = [field.name for field in dataclasses.fields(Candidate)]
     return Reconstruction(
-        trail=trail_from_message(message.trail),
+        trail=trail,
+        measurements=json.loads(message.measurements or "null"),
         settings=settings,
         map=maps(message.map),
         cos=maps(message.cos),
@@ -202,10 +207,10 @@ def result_from_message(message: pb.Result) -> Reconstruction:
         components={one.name: maps(one.map) for one in message.components},
         findings={
             one.setting: recorded_finding(
-                settings, one.setting, _optional(one, "error"), one.reason, one.fallback
+                settings, trail, one.setting, _optional(one, "error"), one.reason, one.fallback
             )
             for one in message.findings
-            if one.setting in vars(settings)
+            if one.setting in (*vars(settings), *EPHEMERIS_TERMS)
         },
         cube=maps(message.cube, -1),
         resamples=maps(message.resamples, -1),

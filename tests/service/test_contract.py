@@ -9,7 +9,7 @@ import pytest
 import dopplercv as dcv
 from dopplercv.writing.textfiles import write_table
 from dopplercv_core.spectra.ephemeris import Ephemeris
-from experiments.periods import RANGE
+from experiments.cadence import survey_star, write_star
 from experiments.periods import run as simulated_run
 from support.command import refusal, run
 from support.results import EVERYTHING, assert_same
@@ -172,12 +172,28 @@ def test_the_commands(service, trail, result, tmp_path):
     )
 
 
-def test_an_atlas_and_a_period_search_are_those_of_this_process(service):
+def test_an_atlas_sends_its_maps_together_and_they_are_those_of_this_process(service):
     trail, _ = simulated_run(1004)
-    here, there = (dcv.period(trail, RANGE, server=server) for server in (None, service.address))
-    assert here.as_dict() == there.as_dict()
     options = {"by": "night", "size": 16, "folds": 2, "lambdas": (0.01, 0.1, 2)}
-    trail = trail.select(trail.times > 300)
+    trail, earlier, sent = trail.select(trail.times > 300), len(service.client.jobs()), []
+
+    def count(progress):
+        if progress.stage.startswith("night-1"):
+            sent.append(len(service.client.jobs()) - earlier)
+
+    there = dcv.atlas(trail, server=service.client, progress=count, **options)
+    assert sent[0] == 3  # The whole run, and both nights.
+    assert_same(dict(there), dict(dcv.atlas(trail, **options)))
+
+
+def test_the_period_and_the_measurements_are_part_of_the_job(service, tmp_path):
+    write_star(survey_star(4, 24)[0], tmp_path / "a.dat")
+    options = {"size": 16, "folds": 2, "method": "adaptive", "calibrate": True, "measure": True}
+    trail = dcv.read(tmp_path / "a.dat", period="auto")
     assert_same(
-        dict(dcv.atlas(trail, server=service.client, **options)), dict(dcv.atlas(trail, **options))
+        service.client.reconstruct(trail, **options), here := dcv.reconstruct(trail, **options)
     )
+    (tmp_path / "m.csv").write_text("name,input\na.dat,a.dat")
+    dcv.survey(tmp_path / "m.csv", tmp_path, server=service.client, period="auto", **options)
+    assert dcv.load(tmp_path / "a.dat.fits").measurements == here.measurements
+    assert here.measurements["line"]["variable"]

@@ -15,7 +15,7 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv_core.computing import cores
-from dopplercv_core.settings import Settings
+from dopplercv_core.settings import LATER_FINDS, Settings
 from dopplercv_protos.convert import result_to_message
 from dopplercv_protos.v1 import tomography_pb2
 from dopplercv_services.cache import Cache
@@ -39,7 +39,7 @@ def test_the_generated_code_is_current(tmp_path):
 
 def test_the_wire_has_every_setting_and_no_other():
     fields = tomography_pb2.Settings.DESCRIPTOR.fields_by_name
-    assert set(fields) - {"find_gamma", "find_modulation", "find_blend"} == {
+    assert set(fields) - {f"find_{word}" for word in ("gamma", *LATER_FINDS)} == {
         declared.name for declared in Settings.declared()
     }
 

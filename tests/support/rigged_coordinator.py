@@ -57,6 +57,7 @@ def connect_with_rigged_actors(*arguments):
 
         def run_whole(self, data, jobs, allowance):
             misbehave(b"".join(trail for _, trail in jobs.values()))
+            sys.modules["dopplercv_services.worker.whole"]._SMALL_SECONDS = 2.0  # For quick tests.
             return super().run_whole(data, jobs, allowance)
 
     class Aggregator(workforce.Aggregator):

@@ -16,8 +16,8 @@ _EXTRA_MODELS = (
 # A flag goes in the first group that has its name.
 _GROUPS = {
     _FIRST: (
-        "output auto line fwhm sigma ephemeris t0 period template figure lines by periods".split()
-    ),
+        "output auto line fwhm sigma ephemeris t0 period periods template measure figure lines by"
+    ).split(),
     "The map, and data to leave out": (
         "size vmax gamma phase_offset find mask_velocity mask_phase exclude fill_core".split()
     ),

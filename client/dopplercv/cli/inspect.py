@@ -34,6 +34,8 @@ def inspect(sources: tuple[Path, ...], figure: Path | None, **values: Any) -> No
     from dopplercv.reading import gather
     from dopplercv.tasks import inspect as inspection
 
+    if values["period"] == "auto":  # There are no phases to show until a map has found it.
+        values |= {"period": None, "t0": None}
     with progress_bar("files") as advance:
         contents = gather(
             sources, Preparation(**given(Preparation, values)), advance, tolerant=True

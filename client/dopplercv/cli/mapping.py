@@ -22,7 +22,7 @@ from dopplercv.cli.flags import (
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import report
 from dopplercv.options.view import View
-from dopplercv.preparing.options import SHARED, Preparation, binary_of
+from dopplercv.preparing.options import SHARED, Preparation, binary_of, check_periods
 from dopplercv.writing.output import check_outputs, is_page, make_folder
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.settings import Settings
@@ -67,25 +67,24 @@ def map_command(
       dopplercv map spectra/ --line Halpha --t0 2460000.5 --period 0.15 --fwhm 70 \\
           --auto -o map.fits --plot map.png
     """  # noqa: D301
-    from dopplercv.reading import gather, to_trail
-    from dopplercv.tasks.execution import reconstructor
+    from dopplercv.reading import read_to_map
+    from dopplercv.tasks.execution import Fitter
 
     started = time.perf_counter()
     if server and threads:
         raise click.UsageError("--threads is for fits on this machine, not with --server")
     settings = given_settings(values)
     preparation = Preparation(**given(Preparation, values))
+    check_periods(preparation, values["periods"])
     binary = binary_of({**values, **vars(preparation)})
     view = _view(values, binary)
     check_outputs(results=[output], figure=figure, page=True)  # Reading can take long.
     with progress_bar("files") as advance:
-        contents = gather(sources, preparation, advance)
-    trail, _ = to_trail(contents)
+        trail = read_to_map(sources, preparation, advance)
     stem = (sources[0] if sources[0].exists() else output).resolve().stem
     check_outputs(results=[output], tables=_export_paths(export, stem), figure=figure, page=True)
-    del contents
-    with reconstructor(server, threads) as fit, progress_bar() as advance:
-        result = fit(trail, progress=advance, **settings)
+    with Fitter(server, threads) as fitter, progress_bar() as advance:
+        result = fitter.fit(trail, progress=advance, **settings)
     result.write(output, binary=binary)
     written = [output, *_draw(result, output, figure, binary, view), *_export(result, export, stem)]
     report(result, written, time.perf_counter() - started, as_json)

@@ -51,7 +51,7 @@ def orbit(
     INPUT is what map reads. If the spectra have times, --t0 may be left out.
     """
     from dopplercv.writing.tables import write_columns, write_figures
-    from dopplercv_core.analysis.estimates import table
+    from dopplercv_core.reporting.estimates import table
 
     tables = [path for path in (output, curves, diagram) if path]
     keywords = {name: values[name] for name in _USED} | given(Preparation, values)

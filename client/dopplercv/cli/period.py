@@ -45,7 +45,8 @@ def period(
     **values: Any,
 ) -> None:
     """Find the orbital period and its aliases, from the spectra and their times alone."""
-    from dopplercv.tasks.period import checked_periods, read_timed
+    from dopplercv.reading import read_timed
+    from dopplercv.tasks.period import checked_periods
 
     checked_periods(periods)
     settings = {name: values[name] for name in _USED}

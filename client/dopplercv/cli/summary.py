@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -59,6 +60,7 @@ def facts(result: "Result") -> dict[str, Any]:
         "lambda_1se": cv and cv.lambda_1se,
         "lambda_paired": cv and cv.lambda_paired,
         "found": {name: dataclasses.asdict(one) for name, one in result.findings.items()},
+        "measurements": result.measurements,
         "set_aside": _set_aside(result),
         "mse": mse,
         "se": se,
@@ -94,7 +96,17 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
             f"reduced χ² {f['reduced_chi2']:.2f}, for the noise beside the line; residual RMS "
             f"{f['rms']:.4g}; {outcome} in {result.iterations:,} iterations",
         ),
+        *_measured_rows(result),
     ]
+
+
+def _measured_rows(result: "Result") -> Iterator[tuple[str, str]]:
+    from dopplercv_core.analysis.catalogue import COLUMNS, measured_figures
+
+    figures = measured_figures(result.measurements or {})
+    for name, value in figures.items():
+        if (error := figures.get(f"{name}_error")) is not None:
+            yield "Figure", f"{name} = {value:.4g} ± {error:.2g} {COLUMNS[name].unit}".strip()
 
 
 def _weight(result: "Result") -> str:
@@ -118,7 +130,8 @@ def _found_rows(result: "Result") -> Iterator[tuple[str, str]]:
 
     for name, found in result.findings.items():
         if found.error is not None:
-            amount = f"{found.value:.1f} ± {found.error:.1f} {found.unit}".strip()
+            digits = max(1 - math.floor(math.log10(found.error)), 1) if found.unit == "d" else 1
+            amount = f"{found.value:.{digits}f} ± {found.error:.{digits}f} {found.unit}".strip()
             yield (
                 flag_of(name).capitalize(),
                 f"{amount}, from the data: {found.reason}".removesuffix(": "),

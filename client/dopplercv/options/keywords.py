@@ -46,6 +46,8 @@ class ReconstructKeywords(TypedDict, total=False):
     signed: bool | None
     calibrate: bool | None
     find: str | Values | None
+    periods: Values | None
+    measure: bool | None
     modulation: bool | None
     modulation_strength: float | None
     smear: bool | None
@@ -61,6 +63,7 @@ class ReconstructKeywords(TypedDict, total=False):
     beta: float | None
     tolerance: float | None
     max_iterations: int | None
+    period: Literal["auto"] | None
 
 
 class CompareKeywords(TypedDict, total=False):
@@ -87,6 +90,8 @@ class CompareKeywords(TypedDict, total=False):
     signed: bool | None
     calibrate: bool | None
     find: str | Values | None
+    periods: Values | None
+    measure: bool | None
     modulation: bool | None
     modulation_strength: float | None
     smear: bool | None
@@ -173,6 +178,8 @@ class AtlasKeywords(TypedDict, total=False):
     signed: bool | None
     calibrate: bool | None
     find: str | Values | None
+    periods: Values | None
+    measure: bool | None
     modulation: bool | None
     modulation_strength: float | None
     smear: bool | None
@@ -286,6 +293,8 @@ class SurveyKeywords(TypedDict, total=False):
     signed: bool | None
     calibrate: bool | None
     find: str | Values | None
+    periods: Values | None
+    measure: bool | None
     modulation: bool | None
     modulation_strength: float | None
     smear: bool | None

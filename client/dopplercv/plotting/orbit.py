@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.writing.output import PathLike
-from dopplercv_core.analysis.orbit.solution import Orbit
 from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.orbit.solution import Orbit
 
 _INK, _MARK, _PALE = "0.15", "#0072B2", "0.6"
 _DIAGRAM = {"k": f"K ({KM_S})", "gamma": f"γ ({KM_S})", "phase_offset": "Phase zero"}

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.writing.output import PathLike
-from dopplercv_core.analysis.timing.search import PeriodSearch
+from dopplercv_core.timing.search import PeriodSearch
 
 _NEARBY = 1200  # Trial frequencies on either side of the best, in the lower panel.
 

@@ -43,7 +43,7 @@ class Conflict(NamedTuple):
 def contradictions(spectra: Sequence[Spectrum], options: Preparation) -> list[Note]:
     """Return a warning for each pair of cards that disagree by enough to move the map."""
     found: dict[str, list[tuple[Conflict, str]]] = defaultdict(list)
-    least = _CYCLES * (options.period or np.inf)
+    least = _CYCLES * (options.known_period or np.inf)
     for spectrum in spectra:
         by_header = spectrum.time is not None and spectrum.listed_time is None
         for conflict in conflicts(spectrum, spectrum.coords, given=options.coords is not None):

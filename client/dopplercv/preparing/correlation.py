@@ -19,11 +19,11 @@ from dopplercv.preparing.features import Features, LogGrid, pieces_of
 from dopplercv.preparing.options import Preparation
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.spectrum import Spectrum
-from dopplercv_core.analysis.correlation import TEMPLATE
-from dopplercv_core.analysis.orbit.profiles import edges_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import FWHM_PER_SIGMA, SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.orbit.profiles import edges_of
+from dopplercv_core.profiles.correlation import TEMPLATE
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.trail import Trail, spectrum_numbers
 

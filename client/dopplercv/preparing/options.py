@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from dopplercv.preparing.printed import Printed, parse_ephemeris
+from dopplercv.preparing.printed import Printed, PrintedOrAuto, parse_ephemeris
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.constants import SPEED_OF_LIGHT
 from dopplercv_core.errors import InputError, named
@@ -127,8 +127,12 @@ class Preparation(Options):
     ephemeris: str | None = option(
         None, Text(), "", "As a paper prints it: 'HJD 2453964.3307(2) + 0.154525(3) E'."
     )
-    t0: float | None = option(None, Printed(unit="d"), "", "The time of phase 0.")
-    period: float | None = option(None, Printed(above=0, unit="d"), "", "The orbital period.")
+    t0: float | None = option(
+        None, Printed(unit="d"), "", "The time of phase 0. With auto, it may be left out."
+    )
+    period: float | str | None = option(
+        None, PrintedOrAuto(above=0, unit="d"), "", "The orbital period, or auto to find it."
+    )
     quadratic: float = option(
         0.0, Printed(unit="d"), "", "The last term of the ephemeris t0 + period E + quadratic E^2."
     )
@@ -172,6 +176,11 @@ class Preparation(Options):
             raise InputError(f"{named('t0')} needs a {named('period')}")
 
     @property
+    def known_period(self) -> float | None:
+        """The period in days, unless it is left to be found."""
+        return None if isinstance(self.period, str) else self.period
+
+    @property
     def others(self) -> list[float]:
         """The wavelengths of the other lines that the window must hold."""
         own = self.blend or MULTIPLETS.get(str(self.line), ())
@@ -183,12 +192,20 @@ class Preparation(Options):
         return LINES[self.line] if isinstance(self.line, str) else self.line
 
 
+def check_periods(options: Preparation, periods: object) -> None:
+    """Refuse a range to search, beside a period that is not to be found."""
+    if periods is not None and options.period != "auto":
+        raise InputError(f"{named('periods')} goes with {named('period')} auto")
+
+
 def binary_of(values: Mapping[str, Any], stored: "Ephemeris | None" = None) -> Binary | None:
     """Return the binary that some flags describe. Its period is the flags', or a stored one."""
     known = {declared.name: values.get(declared.name) for declared in Binary.declared()}
     if not any(value for name, value in known.items() if name != "period"):
         return None
     t0 = values.get("t0")
+    if known["period"] == "auto":
+        known["period"] = None
     if known["period"] is None and stored is not None:
         t0, known["period"] = stored.t0, stored.period
     if (t0, known["period"]) == (0, 1):  # That ephemeris says that times are phases.

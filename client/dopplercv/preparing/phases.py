@@ -33,9 +33,9 @@ def assign_phases(
         if spectrum.phase is None and options.t0 is None and spectrum.stated_phase is not None:
             spectrum.phase = spectrum.stated_phase
     timed = [spectrum for spectrum in spectra if spectrum.phase is None]
-    ephemeris, notes = Ephemeris(options.period) if options.period else None, []
+    ephemeris, notes = Ephemeris(options.known_period) if options.known_period else None, []
     if timed:
-        if options.t0 is None or options.period is None:
+        if options.t0 is None or options.known_period is None:
             _require_times(timed)
             raise MissingOptionError(
                 f"{timed[0].source} has a time, not a phase: "
@@ -49,8 +49,8 @@ def assign_phases(
         notes.append(Note("The input gives phases, so t0 is not used.", "phases"))
     for spectrum in spectra:
         days = spectrum.seconds / SECONDS_PER_DAY if spectrum.seconds else spectrum.days
-        if spectrum.cycles is None and days and options.period:
-            spectrum.cycles = days / options.period
+        if spectrum.cycles is None and days and options.known_period:
+            spectrum.cycles = days / options.known_period
         if spectrum.cycles is not None and not 0 <= spectrum.cycles <= 1:
             raise InputError(
                 f"{spectrum.source}: the exposure lasts {spectrum.cycles:g} cycles; "
@@ -89,7 +89,7 @@ def elapsed_days(
 ) -> tuple[Floats, Ephemeris, Note]:
     """Return the days from t0 to each spectrum, the ephemeris, and a note on what was assumed."""
     assert options.t0 is not None
-    assert options.period is not None
+    assert options.known_period is not None
     _require_times(spectra)
     mend_dates(spectra)
     t0, stated = options.t0, stated_system(options)
@@ -109,7 +109,7 @@ def elapsed_days(
         elif system.kind == "jd" and not stated.kind:
             assumed += " and no light time (up to 8 minutes) applied; for HJD, give coords"
             topic = "assumed light time"
-    ephemeris = Ephemeris(options.period, t0, options.quadratic, kind)
+    ephemeris = Ephemeris(options.known_period, t0, options.quadratic, kind)
     return elapsed, ephemeris, Note(f"Phases at mid-exposure, from {ephemeris}, {assumed}.", topic)
 
 

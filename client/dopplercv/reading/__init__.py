@@ -1,8 +1,10 @@
 """From files, or spectra in memory, to a trail."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -11,17 +13,24 @@ import numpy as np
 from dopplercv.options.keywords import ReadKeywords
 from dopplercv.preparing.assembly import assemble
 from dopplercv.preparing.culling import skipped_notes, without_excluded
-from dopplercv.preparing.options import SHARED, Preparation
+from dopplercv.preparing.options import SHARED, MissingOptionError, Preparation
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.versions import BY_PRODUCT, join_errors
 from dopplercv.reading.formats.objects import place_in_orbit
 from dopplercv.reading.joining import joined
 from dopplercv.reading.sources import Contents
 from dopplercv.trail import Trail
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import InputError, named
+from dopplercv_core.profiles.phasing import mark_unknown, rephased
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.spectra.ephemeris import Ephemeris
+
+_SOME_DATE = 2_500_000.0  # Above what any heading takes from its dates, so that all are restored.
+
+Report = Callable[[Progress], object] | None
+Gathering = Callable[[Preparation, bool], Contents]
+"""Gathers some source, given the options and `timed`."""
 
 
 def read(
@@ -52,7 +61,8 @@ def read(
     Returns
     -------
     Trail
-        The line's profiles against velocity. Its `notes` say what was chosen and assumed.
+        The line's profiles against velocity. Its `notes` say what was chosen and assumed. With
+        ``period="auto"``, or with `auto` and no `t0`, its phases are stand-ins until it is mapped.
 
     Raises
     ------
@@ -73,20 +83,82 @@ def read(
     if isinstance(source, Iterator):
         source = list(source)
     if phases is None and times is None:
-        trail = to_trail(gather(source, preparation, progress))[0]
+        trail = read_to_map(source, preparation, progress)
         trail._phases_as_read = trail.phases
         return trail
+    return _with_what_is_known(preparation, partial(_placed, source, progress, phases, times))
+
+
+def read_to_map(source: Any, options: Preparation, report: Report = None) -> Trail:
+    """Read a trail. Its phases are stand-ins if the job is left to find the period or t0."""
+    return _with_what_is_known(options, partial(_gathered, source, report))
+
+
+def read_timed(source: Any, options: Preparation, report: Report = None) -> Trail:
+    """Read spectra that have times. Their phases come from a stand-in for the ephemeris."""
+    return _timed(options, partial(_gathered, source, report))
+
+
+def _with_what_is_known(options: Preparation, gathering: Gathering) -> Trail:
+    if options.period != "auto":
+        try:
+            return to_trail(gathering(options, False))[0]
+        except MissingOptionError:
+            if not (options.auto and options.period and options.t0 is None):
+                raise
+    elif options.t0 is not None:
+        trail = to_trail(
+            _require_times(gathering(dataclasses.replace(options, period=1.0), False))
+        )[0]
+        mark_unknown(trail, "period")
+        return trail
+    trail = _timed(options, gathering)
+    assert trail.times is not None
+    if options.known_period:
+        trail = Trail._of(rephased(trail, trail.times, options.known_period, trail.times.mean()))
+    mark_unknown(trail, *(["t0"] if options.known_period else ["period", "t0"]))
+    return trail
+
+
+def _timed(options: Preparation, gathering: Gathering) -> Trail:
+    stand_in = dataclasses.replace(options, t0=_SOME_DATE, period=1.0, t0_type=None)
+    contents = _require_times(gathering(stand_in, True))
+    # Listed times of no stated kind need a t0 of their own sort.
+    if listed := [s.listed_time[0] for s in contents.spectra if s.listed_time]:
+        contents.options = dataclasses.replace(contents.options, t0=min(listed))
+    return to_trail(contents)[0]
+
+
+def _require_times(contents: Contents) -> Contents:
+    phased = [trail.name for trail in contents.trails if trail.times is None]
+    phased += [spectrum.source for spectrum in contents.spectra if spectrum.phase is not None]
+    if phased:
+        raise InputError(
+            f"{phased[0]} has phases, but a period needs times: "
+            "give its table or list a column of days, headed time, HJD or the like"
+        )
+    return contents
+
+
+def _gathered(source: Any, report: Report, options: Preparation, timed: bool) -> Contents:
+    return gather(source, options, report, timed=timed)
+
+
+def _placed(
+    source: Any, report: Report, phases: Any, times: Any, options: Preparation, timed: bool
+) -> Contents:
+    """Gather spectra whose phases or times are given apart."""
     count = np.size(times if phases is None else phases)
     try:
-        contents = gather(source, preparation, progress)
+        contents = gather(source, options, report, timed=timed)
     except InputError:
-        if (stack := _as_stack(source, preparation, count)) is None:
+        if (stack := _as_stack(source, options, count)) is None:
             raise
         contents = stack
     if len(contents.spectra) < count:
-        contents = _as_stack(source, preparation, count) or contents
+        contents = _as_stack(source, options, count) or contents
     place_in_orbit(contents.spectra, phases, times)
-    return to_trail(contents)[0]
+    return contents
 
 
 def _as_stack(source: Any, options: Preparation, count: int) -> Contents | None:
@@ -108,6 +180,8 @@ def gather(
     timed: bool = False,
 ) -> Contents:
     """Read the inputs, and prepare nothing yet. `Contents` explains `tolerant` and `timed`."""
+    if options.period == "auto":
+        raise InputError(f"only a map can find the period here, so give {named('period')} in days")
     contents = Contents(options, progress or (lambda _: None), tolerant, timed=timed)
     source = list(source) if isinstance(source, Iterator) else source
     contents.add(source)
@@ -161,8 +235,8 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
     if given := [declared.flag for declared in options.changed() if declared.name not in honoured]:
         words = f"The input is in velocity and phase, so these are not used: {', '.join(given)}."
         trail.notes = (*trail.notes, Note(words, "options"))
-    if options.period is not None and trail.ephemeris is None:
-        trail.ephemeris = Ephemeris(options.period)
+    if options.known_period is not None and trail.ephemeris is None:
+        trail.ephemeris = Ephemeris(options.known_period)
     return Trail._of(trail), None
 
 

@@ -152,10 +152,15 @@ class Client:
         try:
             return job.result(progress=progress)
         except KeyboardInterrupt:
-            with suppress(DopplerError, TimeoutError):
+            self._abandon([job])
+            raise
+
+    def _abandon(self, jobs: list[Job]) -> None:
+        """Cancel jobs on the way out, without waiting for a coordinator that is away."""
+        with suppress(DopplerError, TimeoutError):
+            for job in jobs:
                 request = partial(pb.CancelJobRequest, id=job.id)
                 self._connection.call("CancelJob", request, deadline=time.monotonic() + 0.5)
-            raise
 
     def job(self, id: str) -> Job:
         """Return the job with this id, or its first few characters; or raise a `ServiceError`."""

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Iterator
 
 from dopplercv.remote.connection import Connection
+from dopplercv_core.profiles.phasing import with_timing
 from dopplercv_core.reporting.notes import as_text
 from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
@@ -17,7 +18,7 @@ def submission_of(trail: Trail, settings: Settings, request_id: str | None) -> p
     content = trail_to_message(trail, origin=False).SerializeToString()
     header = pb.JobHeader(
         request_id=as_text(request_id or uuid.uuid4()),
-        settings=settings_to_message(settings),
+        settings=settings_to_message(with_timing(settings, trail)),
         trail_bytes=len(content),
         origin=origin_to_message(trail),
     )

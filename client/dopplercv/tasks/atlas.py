@@ -13,12 +13,12 @@ import numpy as np
 from dopplercv.messages.titles import printable
 from dopplercv.options.keywords import AtlasKeywords
 from dopplercv.preparing.assembly import assemble, lines_in_range
-from dopplercv.preparing.options import MissingOptionError, Preparation
+from dopplercv.preparing.options import MissingOptionError, Preparation, check_periods
 from dopplercv.preparing.ranges import stands_out
 from dopplercv.reading import gather, name_of, to_trail
 from dopplercv.reading.sources import Contents
 from dopplercv.result import Result
-from dopplercv.tasks.execution import Reconstruct, reconstructor
+from dopplercv.tasks.execution import Fitter
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike, check_outputs, make_folder
 from dopplercv.writing.stems import Stems
@@ -29,6 +29,7 @@ from dopplercv_core.errors import InputError, ServiceError, named
 from dopplercv_core.methods import checked
 from dopplercv_core.options.declaration import document, require_known
 from dopplercv_core.options.kinds import Several
+from dopplercv_core.profiles.phasing import require_phases
 from dopplercv_core.reporting.findings import Finding
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.results.ranking import verdict_of
@@ -153,6 +154,7 @@ def atlas(
     require_known(given, names[0] + names[1])
     reading, settings = ({name: given[name] for name in part if name in given} for part in names)
     request = checked(Settings.of(**settings))
+    check_periods(Preparation(**reading), request.periods)
     if by not in (None, "night", "half-phase"):
         raise InputError(f"{named('by')} must be night or half-phase, not {by!r}")
     report = progress or (lambda _: None)
@@ -162,7 +164,7 @@ def atlas(
         raise InputError(f"{named('by')} takes one {named('line')}, not {', '.join(trails)}")
     whole = None
     if by is not None:
-        whole = next(iter(trails.values()))()
+        require_phases(whole := next(iter(trails.values()))())
         chosen = (
             subsets.nights(whole)
             if by == "night"
@@ -173,22 +175,21 @@ def atlas(
     files = {label: folder / f"{stems.add(label)}.fits" for label in trails if folder}
     check_outputs(results=files.values(), figure=folder and folder / "atlas.png")
     found = Atlas(by)
-    with reconstructor(server, threads) as fit:
+    with Fitter(server, threads) as fitter:
         if whole is not None:
-            first = fit(whole, progress=partial(_tell, report, "the whole run"), **settings)
+            first = fitter.fit(whole, progress=partial(_tell, report, "the whole run"), **settings)
             settings |= subsets.subset_keywords(first, request, whole_orbits=by == "night")
         gammas = {}
         if by is None and len(trails) > 1 and request.gamma == "auto":
-            gammas = common_gamma.common_gammas(_own_gammas(trails, request, fit, report))
-        for label, make in trails.items():
-            own = settings | {"gamma": gammas[label].value} if label in gammas else settings
-            with _keeping_failure(found.failures, label):
-                result = fit(make(), progress=partial(_tell, report, label), **own)
-                if label in gammas:
-                    result = Result.of(common_gamma.with_found_gamma(result, gammas[label]))
-                found.results[label] = result
-            if folder and label in found:
-                found[label].write(files[label], binary=binary)
+            gammas = common_gamma.common_gammas(_own_gammas(trails, request, fitter, report))
+        each = {label: settings | {"gamma": one.value} for label, one in gammas.items()}
+        jobs = {label: (make, each.get(label, settings)) for label, make in trails.items()}
+        for label, result in _fit_all(jobs, fitter, report, found.failures):
+            if label in gammas:
+                result = Result.of(common_gamma.with_found_gamma(result, gammas[label]))
+            found.results[label] = result
+            if folder:
+                result.write(files[label], binary=binary)
                 found.files[label] = files[label]
     if not found:
         raise next(iter(found.failures.values()))
@@ -253,15 +254,29 @@ def _is_detected(contents: Contents, line: str) -> bool:
 
 
 def _own_gammas(
-    trails: Makers, request: Settings, fit: Reconstruct, report: Callable[[Progress], object]
+    trails: Makers, request: Settings, fitter: Fitter, report: Callable[[Progress], object]
 ) -> dict[str, Finding]:
     """Return each line's own γ. A line that fails here fails again when it is mapped."""
-    gammas, keywords = {}, common_gamma.gamma_keywords(request)
-    for label, make in trails.items():
-        with _keeping_failure({}, label):
-            result = fit(make(), progress=partial(_tell, report, label), **keywords)
-            gammas[label] = result.findings["gamma"]
-    return gammas
+    jobs = {label: (make, common_gamma.gamma_keywords(request)) for label, make in trails.items()}
+    return {label: one.findings["gamma"] for label, one in _fit_all(jobs, fitter, report, {})}
+
+
+def _fit_all(
+    jobs: Mapping[str, tuple[Callable[[], plain.Trail], dict[str, Any]]],
+    fitter: Fitter,
+    report: Callable[[Progress], object],
+    failures: dict[str, Exception],
+) -> Iterator[tuple[str, Result]]:
+    """Start every job before waiting for the first, and yield their results in order."""
+    waits = {}
+    for label, (make, keywords) in jobs.items():
+        with _keeping_failure(failures, label):
+            waits[label] = fitter.start(make(), **keywords)
+    for label, wait in waits.items():
+        with _keeping_failure(failures, label):
+            result = wait(progress=partial(_tell, report, label))
+        if label not in failures:
+            yield label, result
 
 
 @contextmanager

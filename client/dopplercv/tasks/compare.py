@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from dopplercv.options.keywords import NOT_COMPARED, CompareKeywords
 from dopplercv.result import Result
-from dopplercv.tasks.execution import reconstructor
+from dopplercv.tasks.execution import Fitter
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
@@ -100,8 +100,9 @@ def compare(
             logging.getLogger("dopplercv").warning(
                 "warning: %s is fitted without %s, which it does not have", method, ", ".join(left)
             )
-    with reconstructor(server, threads) as fit:
-        results = {m: fit(trail, progress=progress, **own) for m, own in each.items()}
+    with Fitter(server, threads) as fitter:
+        waits = {method: fitter.start(trail, **own) for method, own in each.items()}
+        results = {method: wait(progress=progress) for method, wait in waits.items()}
     for method, result in results.items():
         if result.settings.modulation and "modulation" in result.findings:
             logging.getLogger("dopplercv").warning(

@@ -6,20 +6,19 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from dopplercv.options.keywords import ReadKeywords
 from dopplercv.preparing.options import MissingOptionError, Preparation
-from dopplercv.reading import gather, to_trail
-from dopplercv.tasks.period import read_timed
+from dopplercv.reading import gather, read_timed, to_trail
 from dopplercv.writing.output import PathLike
-from dopplercv_core.analysis.orbit import solution
-from dopplercv_core.analysis.orbit.epoch import find_epoch, rephased
-from dopplercv_core.analysis.orbit.solving import find_orbit
-from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.kinds import Real
+from dopplercv_core.orbit import solution
+from dopplercv_core.orbit.epoch import find_epoch
+from dopplercv_core.orbit.solving import find_orbit
+from dopplercv_core.profiles.phasing import rephased, require_phases
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 from dopplercv_core.spectra.lines import MULTIPLETS
-from dopplercv_core.trail import Trail
+from dopplercv_core.trail import Trail, was_divided
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,14 +80,14 @@ def orbit(
     (100.0, 40.0, 'wings')
     """
     given = Settings.of(sigma=sigma, fwhm=fwhm, mask_phase=mask_phase)
-    stated = given.fwhm / FWHM_PER_SIGMA if given.fwhm else given.sigma
+    stated = given.stated_sigma
     apart, reading = _checked(separation), Preparation.of(**options)
     if not isinstance(source, Trail):
         source = _read(source, reading, stated, progress or (lambda _: None))
     elif changed := reading.changed():
         raise InputError(f"{named(changed[0].name)} is for reading, and a Trail has been read")
-    divided = any(note.kind == "continuum" and "divided out" in note for note in source.notes)
-    found = find_orbit(source, stated, apart, given.mask_phase, divided)
+    require_phases(source)
+    found = find_orbit(source, stated, apart, given.mask_phase, was_divided(source))
     notes = [*source.notes, *found.notes]
     if reading.others or source.line in MULTIPLETS:
         words = "The window holds several lines, so gamma and the widths are not those of one."
@@ -110,16 +109,16 @@ def _read(
     try:
         return to_trail(gather(source, options, report))[0]
     except MissingOptionError:
-        if options.period is None or options.t0 is not None:
+        if options.known_period is None or options.t0 is not None:
             raise
     trail = read_timed(source, options, report)
     assert trail.times is not None
-    epoch = find_epoch(trail, trail.times, options.period, sigma)
+    epoch = find_epoch(trail, trail.times, options.known_period, sigma)
     t0 = epoch.t0.value if epoch.t0 else float(trail.times.mean())
     words = f"No t0 was given, so phases count from {t0:.5f}, "
     words += f"by the {epoch.basis}." if epoch.t0 else "the middle of the run."
-    phased = rephased(trail, trail.times, options.period, t0)
-    phased.notes = (*(note for note in trail.notes if note.kind != "phases"), Note(words, "phases"))
+    phased = rephased(trail, trail.times, options.known_period, t0)
+    phased.notes = (*phased.notes, Note(words, "phases"))
     return phased
 
 

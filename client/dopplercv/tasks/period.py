@@ -1,34 +1,24 @@
 """The orbital period, from the spectra and their times alone."""
 
-import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Unpack
 
 from dopplercv.options.keywords import NOT_TIMED, PeriodKeywords
 from dopplercv.preparing.options import Preparation
-from dopplercv.reading import gather, to_trail
-from dopplercv.result import Result
-from dopplercv.tasks.execution import reconstructor
-from dopplercv.tasks.reconstruct import thread_count
+from dopplercv.reading import read_timed
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv_core import trail as plain
-from dopplercv_core.analysis.timing import search
-from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import require_known
-from dopplercv_core.options.kinds import Numbers, Real
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
+from dopplercv_core.timing import search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from dopplercv.remote.client import Client
-
-_PERIODS = Numbers("MIN MAX", (Real(above=0, unit="d"),) * 2, ascending=True)
-_SOME_DATE = 2_500_000.0  # Above what any heading takes from its dates, so that all are restored.
 
 
 class PeriodSearch(search.PeriodSearch):
@@ -55,7 +45,7 @@ def period(
     progress: Callable[[Progress], object] | None = None,
     **options: Unpack[PeriodKeywords],
 ) -> PeriodSearch:
-    """Find the orbital period: a fast periodogram, then its best peaks ranked by their maps.
+    """Find the orbital period: a fast periodogram, then the evidence for its best peaks.
 
     Parameters
     ----------
@@ -68,12 +58,10 @@ def period(
         The resolution in km/s, if the data do not state it. A rough value will do.
     gamma : float, optional
         The systemic velocity in km/s. By default, the centre of the mean line.
-    server : str or Client, optional
-        A coordinator's address, or a client. By default the maps are fitted here.
-    threads : int, optional
-        For fits that run here. By default, one for each core.
+    server, threads : optional
+        They have no effect, since the search fits no maps.
     progress : callable, optional
-        Called with an object whose `done` and `total` count files, and then maps.
+        Called with an object whose `done` and `total` count files.
     **options
 
     Returns
@@ -106,43 +94,18 @@ def period(
             f"{trail.name} was read with phases, but a period needs times: "
             "set the trail's `times` to the day of each spectrum"
         )
-    stated = given.fwhm / FWHM_PER_SIGMA if given.fwhm else given.sigma
+    stated = given.stated_sigma
     centre = None if gamma is None or isinstance(given.gamma, str) else given.gamma
-    cores = thread_count(threads)
-    with reconstructor(server, threads if server else 1) as fit:
-
-        def run(jobs: Sequence[search.Job]) -> Iterator[Result]:
-            with ThreadPoolExecutor(len(jobs) if server else cores) as pool:
-                yield from pool.map(lambda job: fit(job[0], **job[1]), jobs)
-
-        found = search.find_period(trail, (shortest, longest), stated, centre, run, report)
+    found = search.find_period(trail, (shortest, longest), stated, centre, report)
     return PeriodSearch(**vars(found))
 
 
 def checked_periods(periods: Iterable[float]) -> tuple[float, float]:
     """Return the shortest and the longest period, in days."""
-    try:
-        shortest, longest = _PERIODS.check(periods)
-    except ValueError as error:
-        raise InputError(f"{named('periods')} must be {error}") from None
+    if not (given := Settings(periods=periods).periods):  # type: ignore[arg-type]
+        raise InputError(f"{named('periods')} must be two numbers of days")
+    shortest, longest = given
     return shortest, longest
-
-
-def read_timed(source: Any, options: Preparation, report: Callable[[Progress], object]) -> Trail:
-    """Read spectra that have times. Their phases come from a stand-in for the ephemeris."""
-    options = dataclasses.replace(options, t0=_SOME_DATE, period=1.0)
-    contents = gather(source, options, report, timed=True)
-    phased = [trail.name for trail in contents.trails if trail.times is None]
-    phased += [spectrum.source for spectrum in contents.spectra if spectrum.phase is not None]
-    if phased:
-        raise InputError(
-            f"{phased[0]} has phases, but a period needs times: "
-            "give its table or list a column of days, headed time, HJD or the like"
-        )
-    # Listed times of no stated kind need a t0 of their own sort.
-    if listed := [s.listed_time[0] for s in contents.spectra if s.listed_time]:
-        contents.options = dataclasses.replace(contents.options, t0=min(listed))
-    return to_trail(contents)[0]
 
 
 Preparation.document(period, but=NOT_TIMED)

@@ -6,11 +6,11 @@ from typing import Unpack
 from dopplercv.options.keywords import ReconstructKeywords
 from dopplercv.result import Result
 from dopplercv.trail import Trail
+from dopplercv_core.analysis.jobs import run_whole_job
 from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.kinds import Integer
 from dopplercv_core.pipeline.problem import prepare
-from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 
@@ -59,7 +59,7 @@ def reconstruct(
     True
     """
     problem = prepare(trail, Settings.of(**settings))
-    return Result.of(run_job(problem, thread_count(threads), progress or (lambda _: None)))
+    return Result.of(run_whole_job(problem, thread_count(threads), progress or (lambda _: None)))
 
 
 def thread_count(threads: int | None, keyword: str = "threads") -> int:

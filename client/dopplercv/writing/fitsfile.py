@@ -92,6 +92,8 @@ def _extras(result: Reconstruction) -> Iterator[bytes]:
                 "FALLBACK": [one.origin == "fallback" for one in found],
             },
         )
+    if result.settings.measure:
+        yield table_unit("MEASURED", {"JSON": [json.dumps(result.measurements).encode()]})
     if result.candidates:
         columns = zip(*map(dataclasses.astuple, result.candidates), strict=True)
         yield table_unit("MODELS", dict(zip(CANDIDATE_COLUMNS, columns, strict=True)))

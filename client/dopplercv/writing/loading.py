@@ -63,8 +63,9 @@ def _reconstruction(hdus: fits.HDUList) -> Reconstruction:
         cube=_image(hdus["CUBE"]) if settings.vz else None,
         resamples=_image(hdus["RESAMPLES"]) if settings.bootstrap else None,
         candidates=_candidates(hdus["MODELS"]) if compared or "MODELS" in hdus else (),
-        findings=_findings(hdus["FINDINGS"], settings) if "FINDINGS" in hdus else {},
+        findings=_findings(hdus["FINDINGS"], settings, trail) if "FINDINGS" in hdus else {},
         calibration=_calibration(hdus, points) if settings.calibrate else None,
+        measurements=json.loads(hdus["MEASURED"].data["JSON"][0]) if settings.measure else None,
         binary=options_from(header, Binary) if "MASSRAT" in header else None,
         gamma_error=header.get("GAMMAERR"),
         lam=header["LAMBDA"],
@@ -145,10 +146,15 @@ def _candidates(hdu: fits.BinTableHDU) -> tuple[Candidate, ...]:
     return tuple(Candidate(*row) for row in rows)
 
 
-def _findings(hdu: fits.BinTableHDU, settings: Settings) -> Findings:
+def _findings(hdu: fits.BinTableHDU, settings: Settings, trail: Trail) -> Findings:
     return {
         name: recorded_finding(
-            settings, name, None if np.isnan(error) else float(error), json.loads(reason), *fallback
+            settings,
+            trail,
+            name,
+            None if np.isnan(error) else float(error),
+            json.loads(reason),
+            *fallback,
         )
         for name, error, reason, *fallback in hdu.data  # Format 2 does not mark fallbacks.
     }

@@ -8,7 +8,7 @@ from typing import Any
 from dopplercv.messages.titles import printable
 from dopplercv.writing.output import replacing
 from dopplercv.writing.textfiles import write_ecsv
-from dopplercv_core.analysis.estimates import LEVEL, Row, rounded
+from dopplercv_core.reporting.estimates import LEVEL, Row, rounded
 
 _COLUMNS = ("quantity", "value", "low", "high", "unit")
 _SYMBOLS = {

@@ -7,7 +7,7 @@ from typing import Any, Self
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.reporting.findings import Finding, Findings, Origin
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.settings import Settings, as_flags
+from dopplercv_core.settings import EPHEMERIS_TERMS, Settings, as_flags
 
 MIN_SIGMA = 0.6  # In pixels. A narrower Gaussian leaves a comb in the model at phases 0 and 0.25.
 
@@ -26,7 +26,8 @@ class Model:
     Attributes
     ----------
     findings
-        What the stages have decided. That may also be a setting of the fit, such as `folds`.
+        What the stages have decided. That may also be a setting of the fit, such as `folds`, or
+        the "period" and "t0" that the trail's phases are to follow.
     """
 
     size: int
@@ -90,9 +91,11 @@ class Model:
         """Return the model with a setting that the data decide, and the evidence in words."""
         return self._with(name, value, error, reason, "found")
 
-    def fall_back(self, name: str, value: Any, reason: str, kind: str = "fallback") -> Self:
+    def fall_back(
+        self, name: str, value: Any, reason: str, kind: str = "fallback", error: float | None = None
+    ) -> Self:
         """Return the model with a setting that the data fail to decide, and a warning of `kind`."""
-        return self._with(name, value, None, Note(reason, kind), "fallback")
+        return self._with(name, value, error, Note(reason, kind), "fallback")
 
     def finding(self, name: str) -> Finding:
         """Return how one of the model's settings got its value."""
@@ -116,15 +119,16 @@ class Model:
 
     def applied_to(self, request: Settings) -> Settings:
         """Return a request with all that was decided written in, as a result records it."""
-        values = {name: one.value for name, one in self.findings.items()}
+        values = {n: one.value for n, one in self.findings.items() if n not in EPHEMERIS_TERMS}
         values |= {name: getattr(self, name) for name in self.names()}
         return dataclasses.replace(request, **values | {"sigma": self.widened_sigma, "fwhm": None})
 
     def _with(
         self, name: str, value: Any, error: float | None, reason: str, origin: Origin
     ) -> Self:
-        declared = Settings.declaration(name)
-        value = declared.check(value)
-        finding = Finding(value, error, reason, origin, declared.unit)
+        unit = "d"
+        if name not in EPHEMERIS_TERMS:
+            value, unit = (declared := Settings.declaration(name)).check(value), declared.unit
+        finding = Finding(value, error, reason, origin, unit)
         own = {name: value} if name in self.names() else {}
         return dataclasses.replace(self, findings={**self.findings, name: finding}, **own)

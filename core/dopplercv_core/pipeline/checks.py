@@ -8,6 +8,7 @@ from dopplercv_core.forward.components import Component, Lines
 from dopplercv_core.forward.exposures import Exposures
 from dopplercv_core.forward.model import Model
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE, MAX_TERMS, MAX_VOXELS
+from dopplercv_core.settings import Settings
 from dopplercv_core.trail import Trail
 
 
@@ -37,6 +38,14 @@ def check_shape(trail: Trail, used: Bools, gamma: float, lines: Lines) -> None:
                 f"the other line at {offset:+.0f} km/s lies outside the data; "
                 f"widen the {named('window')}"
             )
+
+
+def check_timing(trail: Trail, request: Settings) -> None:
+    """Refuse to find an ephemeris without what it must be found from."""
+    if trail.times is None and {"period", "t0"} & set(request.find):
+        raise InputError("the period and t0 can only be found from spectra that have times")
+    if "period" not in request.find and "t0" in request.find and trail.ephemeris is None:
+        raise InputError(f"t0 can only be found with a {named('period')}")
 
 
 def check_resolution(model: Model) -> None:

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from dopplercv_core.constants import FWHM_PER_SIGMA
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Lines, all_lines, own_lines
 from dopplercv_core.forward.model import USUAL_STRENGTH, Model
@@ -34,7 +33,7 @@ def default_vmax(trail: Trail, gamma: float, lines: Lines) -> float:
 
 
 def _sigma(trail: Trail, request: Settings) -> float:
-    sigma = request.fwhm / FWHM_PER_SIGMA if request.fwhm else request.sigma or trail.sigma
+    sigma = request.stated_sigma or trail.sigma
     if sigma is None:
         raise InputError(
             f"the data do not state their resolution: give {named('sigma')} or {named('fwhm')}, "

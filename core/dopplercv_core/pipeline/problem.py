@@ -20,13 +20,20 @@ from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.model import MIN_SIGMA, Model
 from dopplercv_core.methods import METHODS, checked
 from dopplercv_core.methods.base import Method
-from dopplercv_core.pipeline.checks import check_overlap, check_resolution, check_shape, check_size
+from dopplercv_core.pipeline.checks import (
+    check_overlap,
+    check_resolution,
+    check_shape,
+    check_size,
+    check_timing,
+)
 from dopplercv_core.pipeline.first_model import first_model
 from dopplercv_core.profiles.noise import noise_factor
+from dopplercv_core.profiles.phasing import rephased, with_timing
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.folds import assign_folds
 from dopplercv_core.selection.sample import Sample
-from dopplercv_core.settings import Settings
+from dopplercv_core.settings import EPHEMERIS_TERMS, Settings
 from dopplercv_core.trail import Trail, require_trail
 
 
@@ -37,7 +44,7 @@ class Problem:
     Attributes
     ----------
     given, trail
-        As given, and with any phase offset taken off.
+        As given, and with the phases of any ephemeris that was found, less any offset.
     request
         What the user asked for.
     model
@@ -215,7 +222,9 @@ def prepare(trail: Trail, request: Settings, model: Model | None = None) -> Prob
     """
     # With a copy, what is assigned to the caller's trail later reaches neither fit nor result.
     trail, request = copy.copy(require_trail(trail)), checked(request)
+    request = with_timing(request, trail)
     try:
+        check_timing(trail, request)
         return _prepare(trail, request, model or first_model(trail, request))
     except InputError as error:
         if not trail.name:
@@ -224,7 +233,7 @@ def prepare(trail: Trail, request: Settings, model: Model | None = None) -> Prob
 
 
 def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
-    trail = _rephased(given, model.phase_offset)
+    trail = _offset(_timed(given, model), model.phase_offset)
     components, lines = components_of(model, trail), all_lines(model, trail)
     velocity = trail.velocity - model.gamma
     used = _unmasked(trail, velocity, model)
@@ -266,7 +275,18 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
     )
 
 
-def _rephased(given: Trail, offset: float) -> Trail:
+def _timed(given: Trail, model: Model) -> Trail:
+    if "period" not in model.findings and "t0" not in model.findings:
+        return given
+    period, t0 = (
+        model.findings[term].value if term in model.findings else getattr(given.ephemeris, term)
+        for term in EPHEMERIS_TERMS
+    )
+    assert given.times is not None
+    return rephased(given, given.times, period, t0)
+
+
+def _offset(given: Trail, offset: float) -> Trail:
     if not offset:
         return given
     trail, ephemeris = copy.copy(given), given.ephemeris

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from dopplercv_core.reporting.findings import Finding, Findings, Origin
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.selection.candidates import Candidate, is_as_asked
 from dopplercv_core.selection.crossvalidation import CrossValidation
-from dopplercv_core.settings import Settings
+from dopplercv_core.settings import EPHEMERIS_TERMS, Settings
 from dopplercv_core.trail import Trail
 
 _BESIDE = 30  # The percentage of the points that the default window has beyond the line's wings.
@@ -47,6 +48,8 @@ class Reconstruction:
     calibration
         With `calibrate`, the `gain`, `offset`, `tilt` and `noise` of each spectrum, which of them
         were `rejected`, and the indices of the `outliers`.
+    measurements
+        With `measure`, the plain values of `measure().as_dict()`, and "line" and "eclipse".
     binary
         The orbit that figures draw, if one is kept with the result.
     gamma_error
@@ -80,6 +83,7 @@ class Reconstruction:
     candidates: tuple[Candidate, ...] = ()
     findings: Findings = field(default_factory=dict)
     calibration: Calibration | None = None
+    measurements: Mapping[str, Any] | None = None
     binary: Binary | None = None
     gamma_error: float | None = None
     lam: float
@@ -100,7 +104,9 @@ class Reconstruction:
             if (image := getattr(self, name)) is not None:
                 components[name] = image
         if self.gamma_error is not None and "gamma" not in findings:
-            findings["gamma"] = recorded_finding(self.settings, "gamma", self.gamma_error)
+            findings["gamma"] = recorded_finding(
+                self.settings, self.trail, "gamma", self.gamma_error
+            )
         vars(self).update(
             components=components,
             cos=components.get("cos"),
@@ -224,8 +230,18 @@ def maps_of(result: Reconstruction) -> dict[Component, Floats]:
 
 
 def recorded_finding(
-    settings: Settings, name: str, error: float | None, reason: str = "", fallback: bool = False
+    settings: Settings,
+    trail: Trail,
+    name: str,
+    error: float | None,
+    reason: str = "",
+    fallback: bool = False,
 ) -> Finding:
-    """Return a finding as files and messages keep it, with its value among the settings."""
+    """Return a finding as files and messages keep it, with its value among the settings.
+
+    That of the period or t0 is in the ephemeris.
+    """
     origin: Origin = "fallback" if fallback else "found"
+    if name in EPHEMERIS_TERMS:
+        return Finding(getattr(trail.ephemeris, name), error, reason, origin, "d")
     return Finding(getattr(settings, name), error, reason, origin, settings.declaration(name).unit)

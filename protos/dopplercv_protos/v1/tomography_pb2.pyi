@@ -324,6 +324,10 @@ class Settings(_message.Message):
     MODULATION_STRENGTH_FIELD_NUMBER: _builtins.int
     FIND_MODULATION_FIELD_NUMBER: _builtins.int
     FIND_BLEND_FIELD_NUMBER: _builtins.int
+    FIND_PERIOD_FIELD_NUMBER: _builtins.int
+    FIND_T0_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
     sigma: _builtins.float
     """Standard deviation of the instrumental Gaussian."""
     fwhm: _builtins.float
@@ -392,6 +396,12 @@ class Settings(_message.Message):
     """Adds "modulation" to find, as a word that earlier clients would refuse in a result."""
     find_blend: _builtins.bool
     """Adds "blend" to find, likewise."""
+    find_period: _builtins.bool
+    """Adds "period" to find, likewise. The trail must have times."""
+    find_t0: _builtins.bool
+    """Adds "t0" to find, likewise."""
+    measure: _builtins.bool
+    """Also measure the map and the line."""
     @_builtins.property
     def mask_velocity(self) -> _containers.RepeatedCompositeFieldContainer[Global___Range]:
         """Ranges of v - gamma to leave out."""
@@ -427,6 +437,10 @@ class Settings(_message.Message):
     @_builtins.property
     def vz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Empty, or the least and greatest vz of a cube and its number of slices."""
+
+    @_builtins.property
+    def periods(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Empty, or the shortest and the longest period to search, in days."""
 
     def __init__(
         self,
@@ -474,10 +488,14 @@ class Settings(_message.Message):
         modulation_strength: _builtins.float | None = ...,
         find_modulation: _builtins.bool | None = ...,
         find_blend: _builtins.bool | None = ...,
+        find_period: _builtins.bool | None = ...,
+        find_t0: _builtins.bool | None = ...,
+        periods: _abc.Iterable[_builtins.float] | None = ...,
+        measure: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_blend", b"_find_blend", "_find_gamma", b"_find_gamma", "_find_modulation", b"_find_modulation", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "exposure", b"exposure", "find", b"find", "find_blend", b"find_blend", "find_gamma", b"find_gamma", "find_modulation", b"find_modulation", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_blend", b"_find_blend", "_find_gamma", b"_find_gamma", "_find_modulation", b"_find_modulation", "_find_period", b"_find_period", "_find_t0", b"_find_t0", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_measure", b"_measure", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "exposure", b"exposure", "find", b"find", "find_blend", b"find_blend", "find_gamma", b"find_gamma", "find_modulation", b"find_modulation", "find_period", b"find_period", "find_t0", b"find_t0", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "max_iterations", b"max_iterations", "measure", b"measure", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_blend", b"_find_blend", "_find_gamma", b"_find_gamma", "_find_modulation", b"_find_modulation", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blend", b"blend", "blend_velocity", b"blend_velocity", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "companion", b"companion", "companion_velocity", b"companion_velocity", "exposure", b"exposure", "fill_core", b"fill_core", "find", b"find", "find_blend", b"find_blend", "find_gamma", b"find_gamma", "find_modulation", b"find_modulation", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax", "vz", b"vz"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_auto", b"_auto", "_beta", b"_beta", "_blur", b"_blur", "_bootstrap", b"_bootstrap", "_calibrate", b"_calibrate", "_chi2", b"_chi2", "_exposure", b"_exposure", "_find", b"_find", "_find_blend", b"_find_blend", "_find_gamma", b"_find_gamma", "_find_modulation", b"_find_modulation", "_find_period", b"_find_period", "_find_t0", b"_find_t0", "_folds", b"_folds", "_fwhm", b"_fwhm", "_gamma", b"_gamma", "_lam", b"_lam", "_max_iterations", b"_max_iterations", "_measure", b"_measure", "_method", b"_method", "_mix", b"_mix", "_modulation", b"_modulation", "_modulation_strength", b"_modulation_strength", "_penalty", b"_penalty", "_phase_offset", b"_phase_offset", "_positive", b"_positive", "_rule", b"_rule", "_seed", b"_seed", "_sigma", b"_sigma", "_signed", b"_signed", "_size", b"_size", "_smear", b"_smear", "_solver", b"_solver", "_split", b"_split", "_tolerance", b"_tolerance", "_vmax", b"_vmax", "alpha", b"alpha", "auto", b"auto", "beta", b"beta", "blend", b"blend", "blend_velocity", b"blend_velocity", "blur", b"blur", "bootstrap", b"bootstrap", "calibrate", b"calibrate", "chi2", b"chi2", "companion", b"companion", "companion_velocity", b"companion_velocity", "exposure", b"exposure", "fill_core", b"fill_core", "find", b"find", "find_blend", b"find_blend", "find_gamma", b"find_gamma", "find_modulation", b"find_modulation", "find_period", b"find_period", "find_t0", b"find_t0", "folds", b"folds", "fwhm", b"fwhm", "gamma", b"gamma", "lam", b"lam", "lambdas", b"lambdas", "mask_phase", b"mask_phase", "mask_velocity", b"mask_velocity", "max_iterations", b"max_iterations", "measure", b"measure", "method", b"method", "mix", b"mix", "modulation", b"modulation", "modulation_strength", b"modulation_strength", "penalty", b"penalty", "periods", b"periods", "phase_offset", b"phase_offset", "positive", b"positive", "rule", b"rule", "seed", b"seed", "sigma", b"sigma", "signed", b"signed", "size", b"size", "smear", b"smear", "solver", b"solver", "split", b"split", "tolerance", b"tolerance", "vmax", b"vmax", "vz", b"vz"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
     _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
@@ -503,6 +521,10 @@ class Settings(_message.Message):
     _WhichOneofArgType__find_gamma: _TypeAlias = _typing.Literal["_find_gamma", b"_find_gamma"]  # noqa: Y015
     _WhichOneofReturnType__find_modulation: _TypeAlias = _typing.Literal["find_modulation"]  # noqa: Y015
     _WhichOneofArgType__find_modulation: _TypeAlias = _typing.Literal["_find_modulation", b"_find_modulation"]  # noqa: Y015
+    _WhichOneofReturnType__find_period: _TypeAlias = _typing.Literal["find_period"]  # noqa: Y015
+    _WhichOneofArgType__find_period: _TypeAlias = _typing.Literal["_find_period", b"_find_period"]  # noqa: Y015
+    _WhichOneofReturnType__find_t0: _TypeAlias = _typing.Literal["find_t0"]  # noqa: Y015
+    _WhichOneofArgType__find_t0: _TypeAlias = _typing.Literal["_find_t0", b"_find_t0"]  # noqa: Y015
     _WhichOneofReturnType__folds: _TypeAlias = _typing.Literal["folds"]  # noqa: Y015
     _WhichOneofArgType__folds: _TypeAlias = _typing.Literal["_folds", b"_folds"]  # noqa: Y015
     _WhichOneofReturnType__fwhm: _TypeAlias = _typing.Literal["fwhm"]  # noqa: Y015
@@ -513,6 +535,8 @@ class Settings(_message.Message):
     _WhichOneofArgType__lam: _TypeAlias = _typing.Literal["_lam", b"_lam"]  # noqa: Y015
     _WhichOneofReturnType__max_iterations: _TypeAlias = _typing.Literal["max_iterations"]  # noqa: Y015
     _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
+    _WhichOneofReturnType__measure: _TypeAlias = _typing.Literal["measure"]  # noqa: Y015
+    _WhichOneofArgType__measure: _TypeAlias = _typing.Literal["_measure", b"_measure"]  # noqa: Y015
     _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
     _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
     _WhichOneofReturnType__mix: _TypeAlias = _typing.Literal["mix"]  # noqa: Y015
@@ -572,6 +596,10 @@ class Settings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__find_modulation) -> _WhichOneofReturnType__find_modulation | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__find_period) -> _WhichOneofReturnType__find_period | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__find_t0) -> _WhichOneofReturnType__find_t0 | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__folds) -> _WhichOneofReturnType__folds | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fwhm) -> _WhichOneofReturnType__fwhm | None: ...
@@ -581,6 +609,8 @@ class Settings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lam) -> _WhichOneofReturnType__lam | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_iterations) -> _WhichOneofReturnType__max_iterations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__measure) -> _WhichOneofReturnType__measure | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
     @_typing.overload
@@ -772,7 +802,9 @@ Global___Component: _TypeAlias = Component  # noqa: Y015
 
 @_typing.final
 class Finding(_message.Message):
-    """A setting that was found from the data. Its value is in the result's settings."""
+    """A setting that was found from the data. Its value is in the result's settings, or for the period
+    and t0 in its trail's ephemeris.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -833,6 +865,7 @@ class Result(_message.Message):
     WARNING_KINDS_FIELD_NUMBER: _builtins.int
     CALIBRATION_FIELD_NUMBER: _builtins.int
     CUBE_FIELD_NUMBER: _builtins.int
+    MEASUREMENTS_FIELD_NUMBER: _builtins.int
     map: _builtins.bytes
     """float64 [vy, vx]: the map."""
     lam: _builtins.float
@@ -857,6 +890,8 @@ class Result(_message.Message):
     """The standard error of settings.gamma, if that was found from the data."""
     cube: _builtins.bytes
     """float64 [vz, vy, vx]: the slices of which the map is the sum, or empty."""
+    measurements: _builtins.str
+    """If the settings asked to measure: the figures as JSON, as the result file has them."""
     @_builtins.property
     def trail(self) -> Global___Trail:
         """The data."""
@@ -917,10 +952,11 @@ class Result(_message.Message):
         warning_kinds: _abc.Iterable[_builtins.str] | None = ...,
         calibration: Global___Calibration | None = ...,
         cube: _builtins.bytes = ...,
+        measurements: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error", "calibration", b"calibration", "cv", b"cv", "gamma_error", b"gamma_error", "settings", b"settings", "trail", b"trail"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error", "calibration", b"calibration", "candidates", b"candidates", "components", b"components", "converged", b"converged", "cos", b"cos", "cube", b"cube", "cv", b"cv", "findings", b"findings", "gamma_error", b"gamma_error", "iterations", b"iterations", "lam", b"lam", "map", b"map", "model", b"model", "objective", b"objective", "resamples", b"resamples", "settings", b"settings", "sin", b"sin", "trail", b"trail", "used", b"used", "warning_kinds", b"warning_kinds", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error", "calibration", b"calibration", "candidates", b"candidates", "components", b"components", "converged", b"converged", "cos", b"cos", "cube", b"cube", "cv", b"cv", "findings", b"findings", "gamma_error", b"gamma_error", "iterations", b"iterations", "lam", b"lam", "map", b"map", "measurements", b"measurements", "model", b"model", "objective", b"objective", "resamples", b"resamples", "settings", b"settings", "sin", b"sin", "trail", b"trail", "used", b"used", "warning_kinds", b"warning_kinds", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gamma_error: _TypeAlias = _typing.Literal["gamma_error"]  # noqa: Y015
     _WhichOneofArgType__gamma_error: _TypeAlias = _typing.Literal["_gamma_error", b"_gamma_error"]  # noqa: Y015

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
+from dopplercv_core.analysis.jobs import with_measurements
 from dopplercv_core.computing.arrays import Singles
 from dopplercv_core.pipeline.driver import Call
 from dopplercv_protos.convert import result_to_message
@@ -10,9 +11,10 @@ from dopplercv_services.actor import Actor, Order, Reply
 
 
 class Aggregator(Actor):
-    """Computes E(λ) with its standard errors, applies the rule, and refits."""
+    """Computes E(λ) with its standard errors, applies the rule, refits, and measures."""
 
     def run(self, trail: bytes, order: Order, call: Call, maps: Sequence[Singles]) -> Reply:
         """Return the serialised Result of a job, given the maps of its resamples."""
         reply = self._serve(trail, order, call, maps)
-        return dataclasses.replace(reply, value=result_to_message(reply.value).SerializeToString())
+        result = with_measurements(reply.value)
+        return dataclasses.replace(reply, value=result_to_message(result).SerializeToString())

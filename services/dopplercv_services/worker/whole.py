@@ -5,10 +5,10 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from dopplercv_core.analysis.jobs import run_whole_job
 from dopplercv_core.errors import CancelledError, InputError, marked
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.schedule import make_plan
-from dopplercv_core.pipeline.threads import run_job
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_protos.convert import (
     parse,
@@ -21,8 +21,8 @@ from dopplercv_protos.v1 import tomography_pb2
 # No job is begun later than this into a call, so that others' jobs soon get the worker.
 BATCH_SECONDS = 3.0
 
-_SMALL_SECONDS = 2.0  # The most that a job may be estimated to take,
-_OVERRUN_SECONDS = 10.0  # and the most that it may really take.
+_SMALL_SECONDS = 10.0  # The most that a job may be estimated to take,
+_OVERRUN_SECONDS = 40.0  # and the most that it may really take.
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _attempt(settings: bytes, trail: bytes, allowance: float) -> Attempt:
     timer = threading.Timer(limit := min(_OVERRUN_SECONDS, allowance), stop.set)
     timer.start()
     try:
-        result = run_job(problem, 1, reports.append, stop)
+        result = run_whole_job(problem, 1, reports.append, stop)
     except CancelledError:
         return Attempt(estimate=limit)
     finally:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dopplercv.preparing.checking import contradictions
-from dopplercv.preparing.options import Preparation
+from dopplercv.preparing.options import MissingOptionError, Preparation
 from dopplercv.preparing.phases import adopt_listed_time, elapsed_days, stated_system
 from dopplercv.preparing.spectrum import Spectrum
 from dopplercv.reading.fits.cards import Cards
@@ -53,8 +53,8 @@ def timed_points(
     table: Table, columns: Mapping[str, int], options: Preparation, as_listed: bool
 ) -> tuple[Floats, Ephemeris, list[Note]]:
     """Return each point's time as the kind of date that t0 is, the ephemeris, and notes."""
-    if options.t0 is None or options.period is None:
-        raise InputError(
+    if options.t0 is None or options.known_period is None:
+        raise MissingOptionError(
             f"{table.path} has times, not phases: give {named('t0')} and {named('period')}"
         )
     values = table.numbers(columns["time"])
@@ -62,7 +62,7 @@ def timed_points(
         raise InputError(
             f"{table.place(int(np.argmin(known)))}: no time; fill it in, or remove the row"
         )
-    ephemeris = Ephemeris(options.period, options.t0, options.quadratic)
+    ephemeris = Ephemeris(options.known_period, options.t0, options.quadratic)
     if as_listed:
         return listed_days(table, columns["time"]), ephemeris, []
     _, firsts, which = np.unique(values, return_index=True, return_inverse=True)

@@ -30,7 +30,7 @@ def trail_from_table(table: Table, options: Preparation, as_listed: bool = False
 
     With `as_listed`, t0 is only a stand-in, so the times are not converted to its kind.
     """
-    timed, period = "time" in table.roles and "phase" not in table.roles, options.period
+    timed, period = "time" in table.roles and "phase" not in table.roles, options.known_period
     columns = table.find(("velocity", "flux", "time" if timed else "phase"), ("error",))
     if not timed and _holds_dates(table, columns["phase"]):
         columns["time"] = columns["phase"]

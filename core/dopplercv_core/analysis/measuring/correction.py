@@ -77,11 +77,11 @@ def is_flat(result: Reconstruction) -> bool:
     return any(warning.kind == "flat" for warning in result.warnings)
 
 
-def correct(result: Reconstruction) -> Corrected:
+def correct(result: Reconstruction, threads: int | None = None) -> Corrected:
     """Return the corrected map of a result."""
     notes, gamma_error = [], result.gamma_error
     if not _is_measurable(result):
-        result = _second_map(result)
+        result = _second_map(result, threads or available_cores())
         notes.append(Note(_SECOND_MAP, "second map"))
     fixed = dataclasses.replace(
         result.settings, lam=result.lam, lambdas=None, bootstrap=0, phase_offset=0.0
@@ -143,12 +143,12 @@ def _is_measurable(result: Reconstruction) -> bool:
     )
 
 
-def _second_map(result: Reconstruction) -> Reconstruction:
+def _second_map(result: Reconstruction, threads: int) -> Reconstruction:
     # The result's trail has had its phase offset taken off already.
     model = dataclasses.replace(model_of(result).as_map(None), phase_offset=0.0, signed=False)
     request = Settings.of(auto=True, mix=1.0, **model.keywords())
     request = dataclasses.replace(request, find=("sign", "folds", "modulation"))
-    return run_job(prepare(result.trail, request), available_cores())
+    return run_job(prepare(result.trail, request), threads)
 
 
 class _Step:

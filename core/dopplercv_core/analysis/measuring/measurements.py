@@ -7,8 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dopplercv_core.analysis.correlation import is_correlation
-from dopplercv_core.analysis.estimates import (
+from dopplercv_core.analysis.measuring.correction import Corrected
+from dopplercv_core.analysis.measuring.search import Circle, find_spots
+from dopplercv_core.analysis.measuring.spots import Spot, limits_of, spot_in
+from dopplercv_core.analysis.measuring.system import System, period_of, system_of
+from dopplercv_core.binary.priors import Priors
+from dopplercv_core.errors import InputError, named
+from dopplercv_core.forward.grid import MapGrid
+from dopplercv_core.profiles.correlation import is_correlation
+from dopplercv_core.reporting.estimates import (
     LEVEL,
     Estimate,
     Row,
@@ -17,13 +24,6 @@ from dopplercv_core.analysis.estimates import (
     plain,
     table,
 )
-from dopplercv_core.analysis.measuring.correction import Corrected
-from dopplercv_core.analysis.measuring.search import Circle, find_spots
-from dopplercv_core.analysis.measuring.spots import Spot, limits_of, spot_in
-from dopplercv_core.analysis.measuring.system import System, period_of, system_of
-from dopplercv_core.binary.priors import Priors
-from dopplercv_core.errors import InputError, named
-from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.results.symmetry import Span, Symmetry

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from dopplercv_core.analysis.estimates import Estimate, of_deviations
 from dopplercv_core.analysis.measuring.correction import Corrected
 from dopplercv_core.analysis.measuring.position import locate
 from dopplercv_core.analysis.measuring.search import Circle, sign_in
@@ -14,6 +13,7 @@ from dopplercv_core.binary.roche import lagrange_point
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.forward.grid import MapGrid
+from dopplercv_core.reporting.estimates import Estimate, of_deviations
 from dopplercv_core.results.symmetry import Span, Symmetry
 
 

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from dopplercv_core.analysis.correlation import is_correlation
-from dopplercv_core.analysis.estimates import (
+from dopplercv_core.analysis.measuring.spots import Spot
+from dopplercv_core.binary.irradiation import mass_ratios
+from dopplercv_core.binary.masses import inclinations, mass_function
+from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.binary.priors import Priors
+from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.errors import InputError
+from dopplercv_core.orbit.eclipse import time_eclipse
+from dopplercv_core.orbit.solving import find_orbit
+from dopplercv_core.profiles.correlation import is_correlation
+from dopplercv_core.reporting.estimates import (
     LEVEL,
     Estimate,
     Row,
@@ -15,15 +24,6 @@ from dopplercv_core.analysis.estimates import (
     of_draws,
     sigmas_in,
 )
-from dopplercv_core.analysis.measuring.spots import Spot
-from dopplercv_core.analysis.orbit.eclipse import time_eclipse
-from dopplercv_core.analysis.orbit.solving import find_orbit
-from dopplercv_core.binary.irradiation import mass_ratios
-from dopplercv_core.binary.masses import inclinations, mass_function
-from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.binary.priors import Priors
-from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.errors import InputError
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.trail import Trail

@@ -8,10 +8,12 @@ from dopplercv_core.pipeline.stages.modulation import Modulation
 from dopplercv_core.pipeline.stages.sampling import Sampling
 from dopplercv_core.pipeline.stages.sign import Sign
 from dopplercv_core.pipeline.stages.systemic import SystemicVelocity
+from dopplercv_core.pipeline.stages.timing import Timing
 from dopplercv_core.pipeline.stages.velocity_range import VelocityRange
 
 # Fine pixels and sub-exposures come last, so that the fits of the other stages are cheap.
 STAGES: list[Stage] = [
+    Timing(),
     Eclipses(),
     VelocityRange(provisional=True),
     SystemicVelocity(),

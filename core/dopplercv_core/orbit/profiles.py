@@ -60,18 +60,20 @@ class Profiles:
         )
 
 
-def profiles_of(trail: Trail, used: Bools, sigma: float | None, sign: int | None) -> Profiles:
+def profiles_of(
+    trail: Trail, used: Bools, sigma: float | None, sign: int | None, fewest: int = FEWEST_SPECTRA
+) -> Profiles:
     """Return the spectra that cover the line. Without a `sign`, it is that of their flux."""
     points = {n: p[used[p]] for n, p in enumerate(points_by_spectrum(trail))}
     points = {n: p for n, p in points.items() if p.size >= _FEWEST_POINTS}
-    require_enough(len(points), f"of {_FEWEST_POINTS} points or more")
+    require_enough(len(points), f"of {_FEWEST_POINTS} points or more", fewest)
     ends = np.array([trail.velocity[p[[0, -1]]] for p in points.values()])
     low, high = np.median(ends, axis=0)
     if low == high:
         raise InputError("the spectra span no range of velocity")
     whole = np.ptp(np.clip(ends, low, high), axis=1) >= _COVERED * (high - low)
     spectra, edges = np.array(list(points))[whole], np.linspace(low, high, _BINS + 1)
-    require_enough(spectra.size, "that cover the line")
+    require_enough(spectra.size, "that cover the line", fewest)
     step, rows, noise = edges[1] - edges[0], [], []
     for own in (points[spectrum] for spectrum in spectra):
         velocity, (flux, scatter) = trail.velocity[own], _despiked(trail.flux[own])
@@ -88,10 +90,13 @@ def profiles_of(trail: Trail, used: Bools, sigma: float | None, sign: int | None
     )
 
 
-def require_enough(count: int, which: str) -> None:
+def require_enough(count: int, which: str, fewest: int = FEWEST_SPECTRA) -> None:
     """Raise an `InputError` if there are too few spectra for a sine and its errors."""
-    if count < FEWEST_SPECTRA:
-        raise InputError(f"an orbit needs at least {FEWEST_SPECTRA} spectra {which}, not {count}")
+    if count < fewest:
+        needs = (
+            f"an orbit needs at least {fewest} spectra" if fewest > 1 else "a line needs spectra"
+        )
+        raise InputError(f"{needs} {which}, not {count}")
 
 
 def peaks_of(velocity: Floats, rows: Floats) -> Floats:

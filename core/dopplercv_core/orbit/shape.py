@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from dopplercv_core.analysis.estimates import LEVEL, Estimate, of_deviations, of_draws
-from dopplercv_core.analysis.orbit.profiles import edges_of, peaks_of
 from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.orbit.profiles import edges_of, peaks_of
+from dopplercv_core.reporting.estimates import LEVEL, Estimate, of_deviations, of_draws
 
 _RESAMPLES = 200
 _DIP = 0.03  # Of the line's height: the least that sets two peaks apart.
@@ -37,7 +37,14 @@ def widths_of(velocity: Floats, rows: Floats) -> tuple[Estimate | None, Estimate
     count = len(rows)
     weights = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     noise = float(np.median(rows.std(axis=0)) / np.sqrt(count))
-    figures = np.array([_widths(velocity, mean, noise) for mean in weights @ rows / count])
+    return widths_among(velocity, weights @ rows / count, noise)
+
+
+def widths_among(
+    velocity: Floats, means: Floats, noise: float
+) -> tuple[Estimate | None, Estimate | None]:
+    """Return the FWHM and the peak separation from random draws of a mean that has this noise."""
+    figures = np.array([_widths(velocity, mean, noise) for mean in means])
     fwhm, apart = (
         of_draws(one[np.isfinite(one)]) if np.isfinite(one).mean() >= LEVEL else None
         for one in figures.T

@@ -1,22 +1,18 @@
 """The fast first pass: the power of the profile's changes at each frequency, and its peaks."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.signal import find_peaks
 
-from dopplercv_core.analysis.timing.series import Series
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.constants import NIGHT_GAP
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.timing.series import Series
 
 _STEP = 0.07  # Cycles across the time span, between trial frequencies.
 _MOST_FREQUENCIES = 5_000_000
 _COMPONENTS = 8  # Principal components hold nearly all of a periodic signal.
 _BLOCK = 2000
 _NEARBY = 3  # Steps.
-_SHUFFLES = 12
-_SIGNIFICANT = 5.0  # In standard deviations of the highest peak of shuffled data.
 
 
 class Periodogram:
@@ -26,6 +22,8 @@ class Periodogram:
     ----------
     frequencies, power
         In cycles a day, and that fraction.
+    step
+        Between the frequencies.
     """
 
     def __init__(self, series: Series, shortest: float, longest: float) -> None:
@@ -41,15 +39,8 @@ class Periodogram:
         changes = series.flux - np.average(series.flux, axis=0, weights=self._roots**2)
         left, sizes, _ = np.linalg.svd(changes * self._roots[:, np.newaxis], full_matrices=False)
         self._data = (left * sizes)[:, :_COMPONENTS] / (np.linalg.norm(sizes) or 1)
-        self._step = self.frequencies[1] - self.frequencies[0]
-        self.power = self._powers(np.arange(self._times.size)[np.newaxis])[0]
-
-    def is_significant(self) -> bool:
-        """Whether the highest peak is far above those of the same spectra at shuffled times."""
-        rng = np.random.default_rng(0)
-        orders = np.array([rng.permutation(self._times.size) for _ in range(_SHUFFLES)])
-        peaks = self._powers(orders).max(axis=1)
-        return bool(self.power.max() > peaks.mean() + _SIGNIFICANT * peaks.std(ddof=1))
+        self.step = self.frequencies[1] - self.frequencies[0]
+        self.power = self._power()
 
     def candidates(self, count: int) -> list[float]:
         """Return the frequencies that fit best, then half and twice the best two if in range."""
@@ -60,31 +51,19 @@ class Periodogram:
         in_range = (f for f in related if self.frequencies[0] <= f <= self.frequencies[-1])
         chosen: list[float] = []
         for frequency in (*best, *map(self.refined, in_range)):
-            if all(abs(frequency - other) > 4 * self._step for other in chosen):
+            if all(abs(frequency - other) > 4 * self.step for other in chosen):
                 chosen.append(frequency)
         return chosen
 
     def refined(self, frequency: float) -> float:
         """Return the frequency nearby, and in range, at which a few harmonics fit best."""
-        ends = (self.frequencies[[0, -1]] - frequency) / self._step
+        ends = (self.frequencies[[0, -1]] - frequency) / self.step
         found = minimize_scalar(
-            lambda steps: self._misfit(frequency + steps * self._step),
+            lambda steps: self._misfit(frequency + steps * self.step),
             bounds=np.clip(ends, -_NEARBY, _NEARBY),
             options={"xatol": 1e-3},
         )
-        return float(frequency + found.x * self._step)
-
-    def error(self, frequency: float) -> float:
-        """Return the standard error of a refined frequency, from how spectra and nights differ."""
-        delta = self._step / 20
-        below, residual, above = (self._residuals(frequency + k * delta) for k in (-1, 0, 1))
-        slope = (above - below) / (2 * delta)
-        pulls = np.sum(slope * residual, axis=1)
-        nights = np.cumsum(np.diff(self._times, prepend=self._times[0]) > NIGHT_GAP)
-        variance = max(np.sum(pulls**2), np.sum(np.bincount(nights, pulls) ** 2))
-        curvature = np.sum(above**2 + below**2 - 2 * residual**2) / (2 * delta**2)
-        freedom = self._times.size / (self._times.size - 2 * self._harmonics - 2)
-        return float(freedom * np.sqrt(variance) / curvature) if curvature > 0 else 3 * self._step
+        return float(frequency + found.x * self.step)
 
     @property
     def _harmonics(self) -> int:
@@ -99,17 +78,14 @@ class Periodogram:
         design *= self._roots[:, np.newaxis]
         return np.asarray(self._data - design @ np.linalg.lstsq(design, self._data)[0])
 
-    def _powers(self, orders: NDArray[np.int64]) -> Floats:
-        """Return ``[order, frequency]``, for the spectra dealt to the times in some orders."""
+    def _power(self) -> Floats:
         weighted = self._data * (self._roots / np.linalg.norm(self._roots))[:, np.newaxis]
-        data = np.concatenate(weighted[orders], axis=1)
-        power = np.zeros((len(orders), self.frequencies.size))
+        power = np.zeros(self.frequencies.size)
         for turns in (2j * np.pi * self._times, 4j * np.pi * self._times):
             # Every block of frequencies is the first one, once the data are turned by its start.
-            waves = np.exp(np.outer(self._step * np.arange(_BLOCK), turns)).astype(np.complex64)
+            waves = np.exp(np.outer(self.step * np.arange(_BLOCK), turns)).astype(np.complex64)
             for first in range(0, self.frequencies.size, _BLOCK):
-                turned = data * np.exp(self.frequencies[first] * turns)[:, np.newaxis]
+                turned = weighted * np.exp(self.frequencies[first] * turns)[:, np.newaxis]
                 sums = waves[: self.frequencies.size - first] @ turned.astype(np.complex64)
-                squares = (sums.real**2 + sums.imag**2).reshape(len(sums), len(orders), -1)
-                power[:, first : first + _BLOCK] += 2 * squares.sum(axis=2).T
+                power[first : first + _BLOCK] += 2 * np.sum(sums.real**2 + sums.imag**2, axis=1)
         return power

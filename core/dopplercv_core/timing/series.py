@@ -6,11 +6,11 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import TooFewSpectraError
 from dopplercv_core.profiles.extent import extent
 from dopplercv_core.trail import Trail
 
-FEWEST_SPECTRA = 12
+FEWEST_SPECTRA = 8
 
 _MOST_BINS = 48
 _CLIP = 5.0  # In standard deviations of a bin's own changes.
@@ -30,6 +30,8 @@ class Series:
         The resolution, with that of the bins.
     dropped
         The number of spectra that were left out.
+    exposure
+        Their usual length in days, or 0 if that is not known.
     """
 
     times: Floats
@@ -38,6 +40,7 @@ class Series:
     noise: Floats
     sigma: float
     dropped: int
+    exposure: float = 0.0
 
     @property
     def centre(self) -> float:
@@ -48,6 +51,7 @@ class Series:
 
 def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     """Return a trail's series. Scaling to equal flux removes flickering and changes of the sky."""
+    require_enough(times.size)
     used = ~trail.mask
     velocity, spectrum = trail.velocity[used], trail.spectrum[used]
     limit = 2 * np.percentile(np.abs(trail.flux[used]), 99)
@@ -80,6 +84,7 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
     rows = np.clip(rows, middle - spread.max(), middle + spread.max())
     order = np.flatnonzero(quiet)[np.argsort(times[kept][quiet])]
     width = 2 * half_span / bins
+    cycles = 0.0 if trail.exposure is None else float(np.median(trail.exposure))
     return Series(
         times=times[kept][order],
         velocity=np.linspace(width / 2 - half_span, half_span - width / 2, bins),
@@ -87,10 +92,13 @@ def series_of(trail: Trail, times: Floats, sigma: float | None) -> Series:
         noise=np.hypot(noise[order], typical),
         sigma=float(np.hypot(sigma or width, width / np.sqrt(12))),
         dropped=times.size - order.size,
+        exposure=cycles * trail.ephemeris.period if trail.ephemeris else 0.0,
     )
 
 
 def require_enough(count: int) -> None:
-    """Raise an `InputError` if there are too few spectra for a search."""
+    """Refuse a search among too few spectra."""
     if count < FEWEST_SPECTRA:
-        raise InputError(f"a period needs {FEWEST_SPECTRA} spectra that show the line, not {count}")
+        raise TooFewSpectraError(
+            f"a period needs {FEWEST_SPECTRA} spectra that show the line, not {count}"
+        )

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from dopplercv_core.analysis.correlation import is_correlation
-from dopplercv_core.analysis.estimates import LEVEL, Estimate, about, excludes_zero, sigmas_in
-from dopplercv_core.analysis.orbit.eclipse import TimedEclipse, time_eclipse
-from dopplercv_core.analysis.orbit.profiles import Profiles, profiles_of, require_enough
-from dopplercv_core.analysis.orbit.shape import LineShape, mean_of, widths_of
-from dopplercv_core.analysis.orbit.sine import Sine, design_of
-from dopplercv_core.analysis.orbit.solution import Columns, Orbit
-from dopplercv_core.analysis.orbit.velocities import Curve, NoCurveError, Tracker
 from dopplercv_core.binary.masses import mass_function
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SPEED_OF_LIGHT
+from dopplercv_core.orbit.eclipse import TimedEclipse, time_eclipse
+from dopplercv_core.orbit.profiles import Profiles, profiles_of, require_enough
+from dopplercv_core.orbit.shape import LineShape, mean_of, widths_of
+from dopplercv_core.orbit.sine import Sine, design_of
+from dopplercv_core.orbit.solution import Columns, Orbit
+from dopplercv_core.orbit.velocities import Curve, NoCurveError, Tracker
+from dopplercv_core.profiles.correlation import is_correlation
 from dopplercv_core.profiles.lightcurve import folded
+from dopplercv_core.reporting.estimates import LEVEL, Estimate, about, excludes_zero, sigmas_in
 from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.trail import Trail, name_spectra, spectrum_numbers
 

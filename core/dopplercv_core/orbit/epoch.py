@@ -1,17 +1,16 @@
 """A time of phase zero, for spectra of which only the period is known."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from dopplercv_core.analysis.correlation import is_correlation
-from dopplercv_core.analysis.estimates import Estimate
-from dopplercv_core.analysis.orbit.solving import find_orbit
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
+from dopplercv_core.orbit.solving import find_orbit
+from dopplercv_core.profiles.correlation import is_correlation
+from dopplercv_core.profiles.phasing import rephased
+from dopplercv_core.reporting.estimates import Estimate
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 
 _DELAY = 0.025  # Cycles. A bright spot can put the middle of an eclipse this far from conjunction.
@@ -23,16 +22,6 @@ class Epoch(NamedTuple):
     t0: Estimate | None
     basis: str | None
     notes: tuple[Note, ...]
-
-
-def rephased(trail: Trail, times: Floats, period: float, t0: float) -> Trail:
-    """Return a trail with the phases of another ephemeris."""
-    former, trail = trail.ephemeris, copy.copy(trail)
-    if trail.exposure is not None and former is not None:
-        trail.exposure = np.minimum(trail.exposure * former.period / period, 1)
-    trail.phases = (times - t0) / period
-    trail.ephemeris = Ephemeris(period, t0, kind=former.kind if former else "")
-    return trail
 
 
 def find_epoch(trail: Trail, times: Floats, period: float, sigma: float | None) -> Epoch:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dopplercv_core.analysis.estimates import LEVEL, Estimate
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.profiles.lightcurve import find_eclipse, folded, line_strengths
+from dopplercv_core.reporting.estimates import LEVEL, Estimate
 from dopplercv_core.trail import Trail
 
 _STEEPNESS = (1.5, 2.0, 3.0, 6.0)  # Powers in the exponent: from a V to a flat bottom.

@@ -1,41 +1,37 @@
-"""The orbital period: the best peaks of a periodogram, ranked by the maps that they give."""
+"""The orbital period: the best peaks of a periodogram, ranked by the evidence for each."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import find_peaks
 
-from dopplercv_core.analysis.correlation import is_correlation
-from dopplercv_core.analysis.estimates import Estimate, plain
-from dopplercv_core.analysis.orbit.epoch import find_epoch
-from dopplercv_core.analysis.timing.peaks import Ranking, peak_series, rank_by_sines
-from dopplercv_core.analysis.timing.periodogram import Periodogram
-from dopplercv_core.analysis.timing.series import Series, series_of
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.pipeline.problem import prepare
-from dopplercv_core.pipeline.threads import run_job
+from dopplercv_core.orbit.epoch import find_epoch
+from dopplercv_core.profiles.correlation import is_correlation
+from dopplercv_core.reporting.estimates import LEVEL, Estimate, plain, sigmas_in
 from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.reporting.progress import Progress
-from dopplercv_core.results.reconstruction import Reconstruction
-from dopplercv_core.selection.crossvalidation import standard_error
-from dopplercv_core.settings import Settings
+from dopplercv_core.timing.evidence import Evidence
+from dopplercv_core.timing.peaks import Ranking, peak_series, rank_by_sines
+from dopplercv_core.timing.periodogram import Periodogram
+from dopplercv_core.timing.series import Series, series_of
 from dopplercv_core.trail import Trail
 
 _PEAKS = 10
-_FOLDS = 12
-_SIZE = 24
-_EXCLUDED = 3.0  # In paired standard errors.
+_FEWEST_TRIALS, _MOST_TRIALS = 1500, 10_000  # Between them, the best hundredth of the periodogram.
+_ROUGH_TRIALS = 16  # Enough for what one night can tell apart.
+_CLIMB = (1, 1, 1 / 3, 1 / 9)  # The strides towards a peak of the evidence, in the grid's steps.
+_APART = 4  # Steps between peaks that count as two.
+_EXCLUDED = 3.0  # In standard deviations.
 _FEWEST_CYCLES = 1.5
-
-Job = tuple[Trail, dict[str, Any]]
-"""A trail, and the keywords of its settings."""
 
 
 class Alias(NamedTuple):
-    """Another period in days, and by how many standard errors its map predicts worse."""
+    """Another period in days, and by how many standard deviations it fits worse."""
 
     period: float
     sigmas: float
@@ -104,8 +100,11 @@ def _in_days(days: Estimate) -> str:
     return "{:.{n}f} d, from {:.{n}f} to {:.{n}f} (95%)".format(*days, n=_digits(days))
 
 
-def _run_here(jobs: Sequence[Job]) -> Iterable[Reconstruction]:
-    return (run_job(prepare(trail, Settings(**keywords)), 1) for trail, keywords in jobs)
+def timed_series(trail: Trail, times: Floats, sigma: float | None) -> Series:
+    """Return what a search works on, or raise `TooFewSpectraError`."""
+    if is_correlation(trail):
+        return peak_series(trail, times)
+    return series_of(trail, times, sigma or trail.sigma)
 
 
 def find_period(
@@ -113,17 +112,12 @@ def find_period(
     periods: tuple[float, float],
     sigma: float | None = None,
     gamma: float | None = None,
-    run: Callable[[Sequence[Job]], Iterable[Reconstruction]] = _run_here,
     report: Callable[[Progress], object] = lambda _: None,
 ) -> PeriodSearch:
-    """Search a range of periods in days. Without `times`, the trail's phases are taken for them.
-
-    `run` makes the map of each trial period, in order.
-    """
+    """Search a range of periods in days. Without `times`, the trail's phases are taken for them."""
     shortest, longest = periods
     times = trail.phases if trail.times is None else trail.times
-    is_skew = is_correlation(trail)
-    series = peak_series(trail, times) if is_skew else series_of(trail, times, sigma or trail.sigma)
+    series = timed_series(trail, times, sigma)
     notes = [note for note in trail.notes if note.kind not in ("phases", "options")]
     if trail.times is None:
         notes.append(Note("The trail has no times, so its phases are taken as days.", "phases"))
@@ -133,18 +127,22 @@ def find_period(
     report(Progress("searching", 0, 0))
     first = Periodogram(series, shortest, longest)
     nothing = PeriodSearch(trail.name, None, (), first.frequencies, first.power, tuple(notes))
-    if is_skew:
+    report(Progress("ranking periods", 0, 0))
+    if is_correlation(trail):
         ranking = rank_by_sines(series, first.candidates(_PEAKS), first.frequencies)
     else:
-        ranking = _rank_by_maps(series, first, gamma, run, report)
+        ranking = _rank_by_evidence(Evidence(series, gamma), first)
     if ranking is None:
         return nothing
-    frequency, half, others = ranking
+    frequency, half, others, links_nights = ranking
     worse = sorted((sigmas, 1 / other) for other, sigmas in others)
     low, high = max(1 / (frequency + half), shortest), 1 / max(frequency - half, 1 / longest)
     if (cycles := np.ptp(series.times) * frequency) < _FEWEST_CYCLES:
         words = f"The spectra span only {cycles:.1f} cycles, so they do not show that it repeats."
         notes.append(Note(words, "coverage"))
+    if not links_nights:
+        words = "The nights fit as well with no period between them, so it may be out of range."
+        notes.append(Note(words, "unlinked"))
     epoch = find_epoch(trail, times, 1 / frequency, sigma)
     return dataclasses.replace(
         nothing,
@@ -157,61 +155,30 @@ def find_period(
     )
 
 
-def _rank_by_maps(
-    series: Series,
-    first: Periodogram,
-    gamma: float | None,
-    run: Callable[[Sequence[Job]], Iterable[Reconstruction]],
-    report: Callable[[Progress], object],
-) -> Ranking | None:
-    """Map the spectra at each of the best peaks. Return None if a steady profile does as well."""
-    if not first.is_significant():
+def _rank_by_evidence(evidence: Evidence, first: Periodogram) -> Ranking | None:
+    """Climb the best peaks. Return None if, among so many trials, no period is the likelier."""
+    grid = first.frequencies
+    count = int(np.clip(grid.size / 100, _FEWEST_TRIALS, _MOST_TRIALS))
+    tried, odds = np.argsort(-first.power)[:count], np.full(grid.size + 2, -np.inf)
+    odds[tried + 1] = evidence(grid[tried])
+    peaks = find_peaks(odds)[0]
+    starts = grid[peaks[np.argsort(-odds[peaks])[:_PEAKS]] - 1]
+    related = np.outer(starts[:2], (0.5, 2))
+    frequencies = np.append(starts, related[(grid[0] < related) & (related < grid[-1])])
+    for stride in _CLIMB:
+        trials = np.add.outer(frequencies, stride * first.step * np.arange(-2, 3))
+        odds = evidence(trials := np.clip(trials, grid[0], grid[-1]))
+        frequencies = trials[np.arange(len(trials)), odds.argmax(axis=1)]
+    ranked: dict[float, float] = {}
+    for height, frequency in sorted(zip(odds.max(axis=1), frequencies, strict=True), reverse=True):
+        if all(abs(frequency - other) > _APART * first.step for other in ranked):
+            ranked[float(frequency)] = float(height)
+    (best, most), *others = ranked.items()
+    if most < math.log(grid.size):
         return None
-    frequencies = first.candidates(_PEAKS)
-    centre, errors = series.centre if gamma is None else gamma, []
-    for result in run([_trial(series, frequency, centre) for frequency in frequencies]):
-        assert result.cv is not None
-        errors.append(result.cv.fold_mse[result.cv.index("min")])
-        report(Progress("ranking periods", len(errors), len(frequencies)))
-    best, *others = np.argsort(np.mean(errors, axis=1))
-    if _sigmas(_steady_errors(series), errors[best]) < _EXCLUDED:
-        return None
-    worse = [(frequencies[k], _sigmas(errors[k], errors[best])) for k in others]
-    return Ranking(frequencies[best], 1.96 * first.error(frequencies[best]), worse)
-
-
-def _trial(series: Series, frequency: float, gamma: float) -> Job:
-    """Return the job of a coarse map. All periods have the same folds and weights."""
-    trail = Trail(
-        series.velocity,
-        series.flux,
-        (series.times - series.times[0]) * frequency,
-        series.noise[:, np.newaxis],
-        spectrum=np.arange(series.times.size),
-        sigma=series.sigma,
-    )
-    model = {"size": _SIZE, "gamma": gamma, "vmax": 0.85 * series.velocity[-1], "split": "sequence"}
-    typical = prepare(trail, Settings(**model)).typical_lambda
-    return trail, {
-        **model,
-        "lambdas": (typical, 6 * typical, 2),
-        "folds": _FOLDS,
-        "solver": "fista",
-    }
-
-
-def _steady_errors(series: Series) -> Floats:
-    """Return each fold's error for a profile that does not change."""
-    fold, weights = (
-        np.arange(series.times.size) % _FOLDS,
-        series.noise**-2 / np.mean(series.noise**-2),
-    )
-    errors = []
-    for out in (fold == number for number in range(_FOLDS)):
-        mean = np.average(series.flux[~out], axis=0, weights=weights[~out])
-        errors.append(np.mean(weights[out, np.newaxis] * (series.flux[out] - mean) ** 2))
-    return np.array(errors)
-
-
-def _sigmas(errors: Floats, least: Floats) -> float:
-    return float(np.mean(errors - least) / (standard_error(errors - least) or 1))
+    below, middle, above = evidence(best + (delta := first.step / 3) * np.arange(-1, 2))
+    curvature = max((2 * middle - below - above) / delta**2, (_APART * first.step) ** -2)
+    worse = [(other, math.sqrt(2 * (most - height))) for other, height in others]
+    rival = evidence.of_unrelated_nights(np.geomspace(grid[0], grid[-1], _ROUGH_TRIALS))
+    half_width = sigmas_in(LEVEL) / math.sqrt(curvature)
+    return Ranking(best, half_width, worse, links_nights=most - math.log(grid.size) > rival)

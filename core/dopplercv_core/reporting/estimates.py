@@ -3,10 +3,10 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from dopplercv_core.computing.arrays import Floats
 
@@ -32,6 +32,8 @@ def about(value: float, half_width: float) -> Estimate:
 
 def of_deviations(value: float, deviations: Floats, level: float) -> Estimate:
     """Return Student's interval, from the deviations of a jackknife."""
+    from scipy.special import stdtrit  # Slow to import, and a plain map needs none.
+
     factor = stdtrit(len(deviations) - 1, (1 + level) / 2)
     return about(value, factor * np.sqrt(np.sum(deviations**2)))
 
@@ -48,7 +50,12 @@ def excludes_zero(estimate: Estimate) -> bool:
 
 def sigmas_in(level: float) -> float:
     """Return the half-width of a normal interval, in standard deviations."""
-    return float(ndtri((1 + level) / 2))
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def standard_error_of(estimate: Estimate) -> float:
+    """Return the 1σ error that an interval at the usual level stands for."""
+    return (estimate.high - estimate.low) / (2 * sigmas_in(LEVEL))
 
 
 def plain(value: Any) -> Any:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplercv_core.analysis.estimates import Estimate, Row, plain, table
-from dopplercv_core.analysis.orbit.eclipse import TimedEclipse
-from dopplercv_core.analysis.orbit.shape import LineShape
 from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.orbit.eclipse import TimedEclipse
+from dopplercv_core.orbit.shape import LineShape
+from dopplercv_core.reporting.estimates import Estimate, Row, plain, table
 from dopplercv_core.reporting.notes import Note
 
 Columns = Mapping[str, NDArray[Any]]

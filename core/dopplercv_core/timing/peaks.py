@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from dopplercv_core.analysis.estimates import LEVEL
-from dopplercv_core.analysis.orbit.profiles import peaks_of, profiles_of
-from dopplercv_core.analysis.orbit.sine import chance_of_following, design_of, fit_sine
-from dopplercv_core.analysis.timing.series import Series, require_enough
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
+from dopplercv_core.orbit.profiles import peaks_of, profiles_of
+from dopplercv_core.orbit.sine import chance_of_following, design_of, fit_sine
+from dopplercv_core.reporting.estimates import LEVEL
+from dopplercv_core.timing.series import Series, require_enough
 from dopplercv_core.trail import Trail
 
 _STEPS = 6
@@ -23,11 +23,15 @@ _FALSE_ALARMS = 1e-3  # Over all the frequencies.
 
 
 class Ranking(NamedTuple):
-    """The best frequency with half its interval, and each other with its sigmas of misfit."""
+    """The best frequency with half its interval, and each other with its sigmas of misfit.
+
+    Unless it `links_nights`, the spectra are as probable if each night has a phase of its own.
+    """
 
     frequency: float
     half_width: float
     others: list[tuple[float, float]]
+    links_nights: bool = True
 
 
 def peak_series(trail: Trail, times: Floats) -> Series:

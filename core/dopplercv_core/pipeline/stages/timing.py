@@ -1,0 +1,82 @@
+"""The period and the time of phase zero, from the spectra and their times."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dopplercv_core.forward.model import Model
+from dopplercv_core.pipeline.stages.base import Stage
+from dopplercv_core.pipeline.workspace import Workspace
+from dopplercv_core.reporting.estimates import standard_error_of
+from dopplercv_core.reporting.notes import counted
+from dopplercv_core.settings import Settings
+
+if TYPE_CHECKING:
+    from dopplercv_core.orbit.epoch import Epoch
+    from dopplercv_core.timing.search import PeriodSearch
+
+USUAL_PERIODS = (0.04, 1.0)  # Days.
+
+_ASTRAY = 0.05  # Cycles.
+
+
+class Timing(Stage):
+    """Runs the search of `period`, and finds phase zero as `orbit` does."""
+
+    label = "finding the ephemeris"
+
+    def is_due(self, request: Settings) -> bool:
+        return "period" in request.find or "t0" in request.find
+
+    def run(self, workspace: Workspace) -> Model:
+        from dopplercv_core.orbit.epoch import Epoch, find_epoch  # These import SciPy.
+        from dopplercv_core.timing.search import find_period
+
+        problem, model = workspace.problem, workspace.problem.model
+        trail, request = problem.given, problem.request
+        assert trail.times is not None
+        middle, known = float(trail.times.mean()), trail.ephemeris
+        if "period" not in request.find:
+            assert known is not None
+            return _with_t0(
+                model, find_epoch(trail, trail.times, known.period, model.sigma), middle
+            )
+        shortest, longest = request.periods or USUAL_PERIODS
+        search = find_period(trail, (shortest, longest), model.sigma)
+        model = _with_period(model, search)
+        if "t0" in request.find or known is None or known.t0 is None:
+            return _with_t0(model, Epoch(search.t0, search.t0_from, search.t0_notes), middle)
+        period = model.findings["period"]
+        if (slip := abs(known.t0 - middle) * (period.error or 0) / period.value**2) > _ASTRAY:
+            reason = f"the period's error puts the phases out by {slip:.2g} cycle from so far a t0"
+            return model.fall_back("t0", known.t0, reason, "phase")
+        return model
+
+
+def _with_period(model: Model, search: "PeriodSearch") -> Model:
+    if search.period is None:
+        highest = float(1 / search.frequencies[np.argmax(search.power)])
+        return model.fall_back("period", highest, "the spectra show no period in range", "period")
+    value, error = search.period.value, standard_error_of(search.period)
+    left = [f"{alias.period:.6g}" for alias in search.aliases if not alias.excluded]
+    doubts = [note for note in search.notes if note.kind in ("coverage", "unlinked")]
+    if left:
+        reason = f"{counted(len(left), 'other period')} cannot be excluded, such as {left[0]} d"
+    elif doubts:
+        reason = doubts[0].removesuffix(".")
+    else:
+        return model.found("period", value, "every alias is excluded", error)
+    return model.fall_back("period", value, reason, "period", error)
+
+
+def _with_t0(model: Model, epoch: "Epoch", middle: float) -> Model:
+    if (t0 := epoch.t0) is None:
+        reason = "no eclipse or velocity curve gives phase zero, so the map is turned by any angle"
+        return model.fall_back("t0", middle, reason, "phase")
+    reason, error = f"phase zero is from the {epoch.basis}", standard_error_of(t0)
+    if any(note.kind == "stream" for note in epoch.notes):
+        reason += ", which move as a polar's stream does, so the map may be turned"
+        return model.fall_back("t0", t0.value, reason, "phase", error)
+    if epoch.basis == "wings":
+        reason += ", which a lopsided disc can shift by 0.1 cycle"
+    return model.found("t0", t0.value, reason, error)
