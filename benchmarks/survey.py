@@ -23,7 +23,6 @@ from dopplercv_protos.v1 import jobs_pb2
 
 SCENES = ("disc-spot", "smooth-disc", "spots", "spiral")
 SIZE = 32
-IN_FLIGHT = 128  # As docs/surveys.md advises for small targets on two workers.
 
 
 def target(number: int) -> dcv.Trail:
@@ -74,7 +73,7 @@ def throughput(folder: Path, count: int) -> None:
         others = [one for one in family if one not in workers]
         groups = [coordinator_process()], [psutil.Process()], others, workers
         before = [sum(map(cpu_seconds, group)) for group in groups]
-        rate = maps_an_hour(everything, client, in_flight=IN_FLIGHT)
+        rate = maps_an_hour(everything, client, in_flight="auto")
         *spent, work = np.subtract([sum(map(cpu_seconds, group)) for group in groups], before)
         names = Counter(job.name for job in client.jobs(state="done"))
         waits = interactive_waits(client, some)
@@ -95,30 +94,10 @@ def interactive_waits(client: dcv.Client, manifest: Path) -> list[float]:
     waits, job = [], partial(client.reconstruct, target(0), size=SIZE)
     job()  # Starts an aggregator.
     with ThreadPoolExecutor() as background:
-        running = background.submit(maps_an_hour, manifest, client, in_flight=IN_FLIGHT)
+        running = background.submit(maps_an_hour, manifest, client, in_flight="auto")
         while not running.done():
             waits.append(seconds(job, repeats=1))
     return waits
-
-
-def memory(folder: Path, count: int) -> None:
-    """Follow the memory through a long survey, of single fits so that it ends soon."""
-    write_manifest(folder, 1)
-    manifest = folder / "long.csv"
-    manifest.write_text("name,input\n" + "".join(f"t{n},0.dat\n" for n in range(count)))
-    with dcv.Client.local(workers=1) as client:
-        sizes, watched = [], (coordinator_process(), psutil.Process())
-
-        def note(progress: Any) -> None:
-            if progress.done in (count // 10, count):
-                sizes.append([process.memory_info().rss / 1e6 for process in watched])
-
-        rate = maps_an_hour(
-            manifest, client, size=8, method="fbp", lam=1, in_flight=256, progress=note
-        )
-    show(f"{count:,} targets of one tiny fit", f"{rate:,.0f} an hour")
-    for who, early, late in zip(("coordinator", "client"), *sizes, strict=True):
-        show(f"  {who}'s memory after a tenth, and at the end", f"{early:.0f} MB, {late:.0f} MB")
 
 
 def cost_of_a_unit() -> None:
@@ -157,11 +136,9 @@ def long_queue(count: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", type=int, default=2000)
-    parser.add_argument("--long", type=int, default=20_000)
     parser.add_argument("--queue", type=int, default=10_000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         throughput(Path(scratch), arguments.targets)
-        memory(Path(scratch), arguments.long)
     cost_of_a_unit()
     long_queue(arguments.queue)

@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 
 import dopplercv as dcv
-from dopplercv_core.analysis.orbit.epoch import find_epoch
+from dopplercv_core.orbit.epoch import find_epoch
 from support import donors
 from support.command import refusal, run
 

@@ -1,16 +1,24 @@
 import csv
 import os
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from astropy.table import Table
 from selenium.webdriver.support.wait import WebDriverWait
 
 import dopplercv as dcv
 from dopplercv.cli.console import show_log
+from dopplercv.surveying import folder as folders
+from dopplercv.surveying import gallery as galleries
+from dopplercv.surveying import report
 from dopplercv.writing.textfiles import write_table
 from support.command import refusal, run
 
+IS_IDLE = "return document.body.ariaBusy === 'false'"
+TINY = {"method": "fbp", "lam": 1, "size": 8, "folds": None}
 QUICK = {"size": 20, "folds": 3}
 NASTY = [
     "../../escape",
@@ -113,6 +121,7 @@ def test_a_comma_that_could_group_thousands(survey):
     ("text", "cause"),
     [
         ("name,input,sigam\nA,a.dat,1\n", "unknown column 'sigam'; did you mean 'sigma'"),
+        ("name,input,ra\nA,a.dat,1\n", "unknown column 'ra'; if it is your own, --keep it"),
         ("name,input,size,Size\n", "comes twice"),
         ("name,sigma\nA,1\n", "needs the columns name and input"),
         ("name,input\n", "no targets"),
@@ -169,13 +178,16 @@ def test_other_files_are_never_replaced(survey, folder):
 @pytest.fixture
 def nasty(survey):
     rows = [
-        f'"{name}",a.dat,{0.004 / (1 + n % 4)},{"0.2 0.9" if n == 3 else ""}'
+        f'"{name}",a.dat,{0.004 / (1 + n % 4)},{"0.2 0.9" if n == 3 else ""},"{name}"'
         for n, name in enumerate(NASTY)
     ]
     return survey(
-        "\n".join(["name,input,lambda,mask-phase", *rows, "<b>gone,<i>.dat,,", "cv,b.dat,,"]),
+        "\n".join(
+            ["name,input,lambda,mask-phase,<u>own</u>", *rows, "<b>gone,<i>.dat,,", "cv,b.dat,,"]
+        ),
         q=0.3,
         k1=100,
+        keep="<u>own</u>",
     )
 
 
@@ -186,33 +198,146 @@ def test_names_stay_text_and_inside_the_folder(nasty, folder):
     assert [dcv.load(folder / "out" / name).trail.name for name in files] == NASTY
     guarded = [f"'{name}" if name in (NASTY[1], "1E5") else name for name in NASTY]
     assert [row["name"] for row in summary()[:10]] == guarded
+    assert [row["<u>own</u>"] for row in summary()[:10]] == guarded
+    table = Table.read("out/summary.ecsv")
+    assert list(table["name"][:10]) == list(table["<u>own</u>"][:10]) == NASTY
+
+
+class Gallery:
+    def __init__(self, browser, folder):
+        self.browser = browser
+        browser.get((folder / "out/index.html").as_uri())
+
+    def heading(self, name):
+        headings = self.browser.find_elements("css selector", "th:has(button)")
+        texts = [
+            one.find_element("tag name", "button").get_attribute("textContent") for one in headings
+        ]
+        return headings[texts.index(name)]
+
+    def sort(self, name):
+        self.heading(name).find_element("tag name", "button").click()
+
+    def column(self, name):
+        WebDriverWait(self.browser, 60).until(lambda page: page.execute_script(IS_IDLE))
+        cells = "return [...document.querySelector('tbody').rows].map(row => row.cells"
+        cells += "[arguments[0].cellIndex].textContent)"
+        return self.browser.execute_script(cells, self.heading(name))
 
 
 def test_the_gallery_in_a_browser(nasty, folder, browser):
-    def column(selector):
-        return [
-            cell.text
-            for cell in browser.find_elements("css selector", selector)
-            if cell.is_displayed()
-        ]
-
-    browser.get((folder / "out/index.html").as_uri())
+    gallery = Gallery(browser, folder)
+    assert gallery.column("name") == [*NASTY, "<b>gone", "cv"]
+    assert gallery.column("<u>own</u>")[:10] == NASTY
     assert browser.title == "m.csv: Doppler maps"
-    assert column("td.name") == [*NASTY, "<b>gone", "cv"]
     widths = (
         "return Promise.all([...document.images].map(i => i.decode().then(() => i.naturalWidth)))"
     )
     assert browser.execute_script(widths) == [360] * 11
-    weight = browser.find_elements("css selector", "th button")[2]
     for descending in (False, True):
-        weight.click()
-        *values, empty = column("td:nth-child(4)")
+        gallery.sort("lambda")
+        *values, empty = gallery.column("lambda")
         assert (values, empty) == (sorted(values, key=float, reverse=descending), "")
     browser.find_element("id", "flagged").click()
-    assert set(column("td.name")) == {"a/b", "<b>gone"}
-    browser.find_element("id", "flagged").click()
+    assert set(gallery.column("name")) == {"a/b", "<b>gone"}
     for number, name in enumerate(NASTY):
-        browser.get((folder / "out/index.html").as_uri())
+        Gallery(browser, folder).column("name")
         browser.find_elements("css selector", "img")[number].click()
         WebDriverWait(browser, 60).until(lambda page: page.find_element("id", "command").text)
         assert browser.find_element("id", "title").get_attribute("textContent") == name
+
+
+def rows_of(count):
+    return "name,input,gamma\n" + "".join(f"t{n},a.dat,{n * 7 % 12}\n" for n in range(count))
+
+
+def test_a_large_survey_is_spread_over_folders_and_pages(survey, folder, browser, monkeypatch):
+    monkeypatch.setattr(folders, "_MOST_FLAT", 5)
+    monkeypatch.setattr(galleries, "_PAGE", 5)
+    survey(rows_of(3), **TINY)
+    first = (folder / "out/t0.fits").stat().st_mtime_ns
+    files = [s.file for s in survey(rows_of(12), **TINY)]
+    assert [file.count("/") for file in files] == [0] * 3 + [1] * 9
+    assert (folder / "out/t0.fits").stat().st_mtime_ns == first
+    assert [s.file for s in survey(rows_of(4), **TINY)] == files[:4]
+    survey(rows_of(12), **TINY)
+
+    gallery = Gallery(browser, folder)
+    assert gallery.column("name") == [f"t{n}" for n in range(5)]
+    assert browser.execute_script("return document.scripts.length") == 1
+    gallery.sort("gamma")
+    assert gallery.column("gamma") == list("01234")
+    browser.find_element("id", "next").click()
+    assert gallery.column("gamma") == list("56789")
+    gallery.heading("gamma").find_element("tag name", "input").send_keys("3..4")
+    assert gallery.column("name") == ["t9", "t4"]
+    browser.find_element("css selector", "img").click()
+    WebDriverWait(browser, 60).until(
+        lambda page: files[9] in page.find_element("id", "command").text
+    )
+
+
+def test_shards_run_at_once_and_their_summaries_are_joined(survey, folder):
+    survey(rows_of(7), **TINY)
+    whole = summary()
+    shutil.rmtree("out")
+    both = threading.Barrier(2)
+
+    def meet(progress):
+        if progress.done == 1:
+            both.wait(60)
+            for other in (None, "1/3", "1/2"):
+                with pytest.raises(dcv.InputError, match="another survey is writing"):
+                    dcv.survey("data/m.csv", "out", shard=other, **TINY)
+            both.wait(60)
+
+    def shard(number, progress=meet):
+        ends = dcv.survey("data/m.csv", "out", shard=f"{number}/3", progress=progress, **TINY)
+        return [one.name for one in ends]
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(shard, (1, 3))) == [["t0", "t3", "t6"], ["t2", "t5"]]
+    assert [row["name"] for row in summary() if row["status"] == "pending"] == ["t1", "t4"]
+    shard(2, None)
+    assert summary() == whole
+    assert "--shard must be I/N" in refusal("survey", "data/m.csv", "-o", "out", "--shard", "0/3")
+
+
+def test_the_summary_follows_the_run_and_an_interrupted_one_loses_no_row(survey, monkeypatch):
+    monkeypatch.setattr(report, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(report, "_SECONDS_A_ROW", 0)
+    seen = []
+
+    def look(progress):
+        if progress.done:
+            seen.append(sum(row["status"] == "done" for row in summary()))
+
+    def interrupt(progress):
+        if progress.done:
+            raise KeyboardInterrupt
+
+    survey(rows_of(3), threads=1, progress=look, **TINY)
+    assert seen == [1, 2, 3]
+    with pytest.raises(KeyboardInterrupt):
+        survey(rows_of(4), threads=1, progress=interrupt, **TINY)
+    assert [row["status"] for row in summary()] == ["done"] * 3 + ["pending"]
+
+
+def test_kept_columns_are_numbers_only_where_nothing_is_lost(survey):
+    text = "name,input,Dec,plate,gaia,size,flag\nA,a.dat,-12.50,266,1234567890123456789,8,007\n"
+    survey(
+        text + "B,a.dat,+3,,5,,1\n", keep=["dec", "plate", "gaia", "size", "flag", "name"], **TINY
+    )
+    table = Table.read("out/summary.ecsv")
+    assert table.colnames[:10] == list(summary()[0])[:10]
+    assert list(table[0])[-6:] == [-12.5, 266, "1234567890123456789", 8, "007", "A"]
+    assert (table.colnames[-1], table["gamma"].unit) == ("manifest_name", "km/s")
+    assert list(summary()[0].values())[-6:-1] == [
+        "-12.5",
+        "266",
+        "'1234567890123456789",
+        "8",
+        "'007",
+    ]
+    with pytest.raises(dcv.InputError, match="no column 'plates' to keep; did you mean 'plate'"):
+        survey(text, keep="plates")

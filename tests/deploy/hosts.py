@@ -23,7 +23,8 @@ SECRETS = Path("/run/secrets")
 
 # As in a container, the processes see no others, and all end when the first does.
 _OWN_PROCESSES = ["--pid", "--fork", "--mount-proc", "--kill-child"]
-_NO_NETWORK = ["unshare", "--map-root-user", "--net", *_OWN_PROCESSES]
+_AS_ROOT = ["--map-root-user"] if os.geteuid() else []
+_NO_NETWORK = ["unshare", *_AS_ROOT, "--net", *_OWN_PROCESSES]
 _INSIDE = "DOPPLERCV_TEST_ISOLATED"
 _PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 

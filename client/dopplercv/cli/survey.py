@@ -1,11 +1,11 @@
 """The command that maps many targets."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import click
 
-import dopplercv as dcv
 from dopplercv.cli.console import progress_bar, say
 from dopplercv.cli.flags import PATH, flags_of, server_flag, threads_flag
 from dopplercv.cli.help import GroupedCommand
@@ -42,25 +42,38 @@ _FAILURES_SHOWN = 10
     metavar="SECONDS",
     help="How long to wait for a server that is away. By default, an hour once it has answered.",
 )
+@click.option(
+    "--keep", default="", metavar="COLUMN,...", help="Carry your own columns into the summary."
+)
+@click.option(
+    "--shard", metavar="I/N", help="Do only every N-th row, from the I-th. Shards may run at once."
+)
 @threads_flag
 @flags_of(Settings)
 @flags_of(Preparation, but=SHARED)
 @flags_of(Binary, but=("period",))
-def survey(manifest: Path, output: Path, **options: Any) -> int:
+def survey(manifest: Path, output: Path, keep: str, shard: str | None, **options: Any) -> int:
     """Map each row of a manifest, or only what is missing or has changed.
 
     The columns are name, input, and any of the options below without its dashes. Options given here
     are the defaults for empty cells.
     """
-    with progress_bar("targets", with_rate=True) as advance:
-        summaries = dcv.survey(manifest, output, progress=advance, **options)
-    failed = [summary for summary in summaries if summary.status == "failed"]
-    for summary in failed[:_FAILURES_SHOWN]:
-        say(f"failed: {summary.name}: {summary.error.removeprefix(f'{summary.name}: ')}")
-    doubtful = sum(summary.doubtful for summary in summaries)
-    done = len(summaries) - len(failed)
-    counts = f"{done:,} done, of which {doubtful:,} doubtful; {len(failed):,} failed"
-    print_rows(
-        [("Survey", counts), ("Wrote", f"{output / 'summary.csv'}, {output / 'index.html'}")]
+    from dopplercv.surveying import surveyed
+
+    with (
+        progress_bar("targets", with_rate=True) as advance,
+        surveyed(manifest, output, keep, shard, advance, **options) as ledger,
+    ):
+        counts = ledger.counts()
+        failed = (one for one, _ in ledger.summaries(own=True) if one.status == "failed")
+        for summary in itertools.islice(failed, _FAILURES_SHOWN):
+            say(f"failed: {summary.name}: {summary.error.removeprefix(f'{summary.name}: ')}")
+    words = [f"{counts['done']:,} done, of which {counts['doubtful']:,} doubtful"]
+    words += [f"{few:,} with too few spectra"] if (few := counts["few spectra"]) else []
+    written = ", ".join(
+        str(output / name) for name in ("summary.csv", "summary.ecsv", "index.html")
     )
-    return int(bool(failed))
+    print_rows(
+        [("Survey", "; ".join([*words, f"{counts['failed']:,} failed"])), ("Wrote", written)]
+    )
+    return int(counts["failed"] > 0)

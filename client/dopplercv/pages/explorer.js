@@ -184,7 +184,9 @@ function explore(data) {
 // In a survey one page serves all targets. The script of each calls `explore`.
 function loadFromAddress() {
   const script = document.createElement("script");
-  script.src = `./${encodeURIComponent(decodeURIComponent(location.hash.slice(1)))}.js`;
+  // A large survey's results lie one folder down. No other path is followed.
+  const [, folder, stem] = decodeURIComponent(location.hash.slice(1)).match(/^([0-9a-f]{2}\/|)(.*)/s);
+  script.src = `./${folder}${encodeURIComponent(stem)}.js`;
   script.onerror = () => { element("readout").textContent = "Open this page from the gallery."; };
   addEventListener("hashchange", () => location.reload());
   document.body.append(script);

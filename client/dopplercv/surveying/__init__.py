@@ -5,15 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from dopplercv.options.keywords import SurveyKeywords
 from dopplercv.preparing.options import Preparation
 from dopplercv.surveying.folder import SurveyFolder
 from dopplercv.surveying.here import run_here
-from dopplercv.surveying.manifest import read_manifest
+from dopplercv.surveying.ledger import Ledger, Shard
+from dopplercv.surveying.manifest import Manifest
 from dopplercv.surveying.outputs import TargetSummary
-from dopplercv.surveying.report import write_report
+from dopplercv.surveying.report import Report
 from dopplercv.tasks.reconstruct import thread_count
 from dopplercv.writing.output import PathLike
 from dopplercv_core import __version__
@@ -37,6 +38,8 @@ def survey(
     threads: int | None = None,
     in_flight: int | Literal["auto"] = 32,
     patience: float | None = None,
+    keep: Iterable[str] | str = (),
+    shard: str | None = None,
     progress: Callable[[Progress], object] | None = None,
     **defaults: Unpack[SurveyKeywords],
 ) -> list[TargetSummary]:
@@ -61,6 +64,10 @@ def survey(
     patience : float, optional
         Seconds to wait for a server that is away. By default an hour, or a minute for one that has
         never answered. A client has its own.
+    keep : list of str, optional
+        Columns of the manifest to carry into the summary.
+    shard : str, optional
+        "I/N" does only every N-th row, from the I-th. The shards may run at once, in one folder.
     progress : callable, optional
         Called with an object whose `done` and `total` count targets.
     **defaults
@@ -69,7 +76,7 @@ def survey(
     -------
     list
         For each row: `name`, `status`, `lam`, `mse`, `se`, `rms`, `warnings`, `error`, `file`,
-        `doubtful`, `version`.
+        `doubtful`, `version`, and the catalogue's `figures` by name.
 
     Examples
     --------
@@ -82,38 +89,63 @@ def survey(
     >>> [target.status for target in dcv.survey("targets.csv", "maps", sigma=100, size=32)]
     ['done', 'failed']
     """
+    where = {"server": server, "threads": threads, "in_flight": in_flight, "patience": patience}
+    with surveyed(manifest, output, keep, shard, progress, **where, **defaults) as ledger:
+        return [summary for summary, _ in ledger.summaries(own=True)]
+
+
+@contextmanager
+def surveyed(
+    manifest: PathLike,
+    output: PathLike,
+    keep: Iterable[str] | str,
+    shard: str | None,
+    progress: Callable[[Progress], object] | None,
+    /,
+    **options: Any,
+) -> Iterator[Ledger]:
+    """Do what `survey` does, and yield the ledger in the place of a list that fills the memory."""
+    server, threads, in_flight, patience = map(
+        options.pop, ("server", "threads", "in_flight", "patience")
+    )
     if server is not None and threads is not None:
         raise InputError(f"{named('threads')} is for fits on this machine, not with a server")
-    targets = read_manifest(Path(manifest), defaults)
     most = None if in_flight == "auto" else thread_count(in_flight, "in_flight")
-    report = progress or (lambda _: None)
-    with _client(server, patience) as client, closing(SurveyFolder(Path(output))) as folder:
+    cores, part, tell = thread_count(threads), Shard.parse(shard), progress or (lambda _: None)
+    names = [name.strip() for name in (keep.split(",") if isinstance(keep, str) else keep)]
+    with (
+        closing(Ledger(Manifest(Path(manifest), options, [n for n in names if n]), part)) as ledger,
+        _client(server, patience) as client,
+        closing(SurveyFolder(Path(output), part, ledger.size)) as folder,
+    ):
         if client is None:
-            ends = run_here(targets, folder, thread_count(threads))
+            ends = run_here(ledger.targets(), ledger.total, folder, cores)
         else:
             from dopplercv.surveying.served import ServedSurvey
 
-            ends = ServedSurvey(client._connection, folder, most).run(targets)
-        summaries = {target.row: TargetSummary(target.name, "pending") for target in targets}
-        report(Progress("surveying", done := 0, len(targets)))
+            ends = ServedSurvey(client._connection, folder, most).run(ledger.targets())
+        report, versions = Report(ledger, folder, part), Counter[str]()
+        tell(Progress("surveying", done := 0, ledger.total))
         try:
             with closing(ends):
                 for done, (target, summary) in enumerate(ends, start=1):
-                    summaries[target.row] = summary
-                    report(Progress("surveying", done, len(targets)))
+                    ledger.enter(target, summary)
+                    versions[summary.version] += 1
+                    report.follow()
+                    tell(Progress("surveying", done, ledger.total))
         except (ServiceError, CancelledError) as error:
             if client is not None and isinstance(error, CancelledError):
                 with suppress(DopplerError):  # Any that were sent since.
                     client.cancel(survey=output)
             error._extend(
-                f". {done:,} of {len(targets):,} targets are in {folder.path / 'summary.csv'}, "
+                f". {done:,} of {ledger.total:,} targets are in {folder.path / 'summary.csv'}, "
                 "and running the survey again resumes it"
             )
             raise
         finally:
-            write_report(folder.path, Path(manifest).name, list(summaries.values()))
-    _say_earlier_versions(summaries.values())
-    return list(summaries.values())
+            report.write()
+        _say_earlier_versions(versions)
+        yield ledger
 
 
 @contextmanager
@@ -132,13 +164,12 @@ def _client(server: "str | Client | None", patience: float | None) -> "Iterator[
         yield client
 
 
-def _say_earlier_versions(summaries: Iterable[TargetSummary]) -> None:
-    counts = Counter(one.version for one in summaries if one.version not in ("", __version__))
-    for version, count in sorted(counts.items()):
+def _say_earlier_versions(counts: Counter[str]) -> None:
+    for version in sorted(counts.keys() - {"", __version__}):
         logging.getLogger("dopplercv").warning(
             "%s of the results are from dopplercv %s, and this is %s. They are kept; delete a "
             "result's file to have it made again.",
-            *(f"{count:,}", version, __version__),
+            *(f"{counts[version]:,}", version, __version__),
         )
 
 

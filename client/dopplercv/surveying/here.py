@@ -2,7 +2,7 @@
 
 import itertools
 import threading
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 
@@ -11,12 +11,12 @@ from dopplercv.surveying.folder import SurveyFolder
 from dopplercv.surveying.manifest import Target
 from dopplercv.surveying.outputs import TargetSummary
 from dopplercv.surveying.targets import alone, begin
+from dopplercv_core.analysis.jobs import run_whole_job
 from dopplercv_core.pipeline.problem import prepare
-from dopplercv_core.pipeline.threads import run_job
 
 
 def run_here(
-    targets: list[Target], folder: SurveyFolder, threads: int
+    targets: Iterator[Target], count: int, folder: SurveyFolder, threads: int
 ) -> Generator[tuple[Target, TargetSummary], None, None]:
     """Yield targets as they end. Only `threads` are in hand at once, so memory stays flat."""
     stop = threading.Event()
@@ -25,17 +25,16 @@ def run_here(
         if isinstance(begun := begin(target, folder), TargetSummary):
             return begun
         order, trail = begun
-        threads_each = max(threads // len(targets), 1)
-        result = Result.of(run_job(prepare(trail, order.settings), threads_each, stop=stop))
+        threads_each = max(threads // count, 1)
+        result = Result.of(run_whole_job(prepare(trail, order.settings), threads_each, stop=stop))
         return folder.keep(order.outputs(result))
 
-    waiting = iter(targets)
     running: dict[Future[TargetSummary], Target] = {}
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dopplercv-survey")
     try:
         while True:
             folder.require_wanted()
-            for target in itertools.islice(waiting, threads - len(running)):
+            for target in itertools.islice(targets, threads - len(running)):
                 running[pool.submit(alone, target, folder, partial(process, target))] = target
             if not running:
                 return

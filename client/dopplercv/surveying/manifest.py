@@ -5,18 +5,18 @@ import io
 import logging
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from dopplercv.preparing.options import Preparation, binary_of
+from dopplercv.preparing.options import Preparation, binary_of, check_periods
 from dopplercv.reading.formats.lists import locate
 from dopplercv.reading.text.decoding import decode, read_bytes
 from dopplercv.writing.inputs import protect
 from dopplercv.writing.stems import Stems
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import InputError, named
 from dopplercv_core.methods import checked, lacking
 from dopplercv_core.options.declaration import Option, require_known, suggestion
 from dopplercv_core.options.kinds import Choice, Names, Several, Text
@@ -27,6 +27,17 @@ OPTIONS = {o.name: o for options in (Binary, Preparation, Settings) for o in opt
 _COLUMNS = {"name": "name", "input": "input", **{o.flag: name for name, o in OPTIONS.items()}}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")  # Not read.
 _RIVALS = ({"sigma", "fwhm"}, {"line", "template"}, {"lam", "lambdas", "chi2"})
+
+
+class Row(NamedTuple):
+    """A row as plain values. `kept` has its cells in the user's own columns."""
+
+    number: int
+    name: str
+    stem: str
+    cells: dict[str, str]
+    kept: list[str]
+    fault: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +75,10 @@ class Target:
             displaced.add("exposure")
         if "ephemeris" in own:
             displaced |= {"t0", "period", "quadratic", "t0_type"}
-        elif "t0" in own:
+        elif "t0" in own or own.get("period") == "auto":
             displaced.add("ephemeris")
+        if own.get("period", "auto") != "auto" or "ephemeris" in own:
+            displaced.add("periods")
         if "method" in own:
             displaced |= lacking(own["method"])
         values = {**{k: v for k, v in self.defaults.items() if k not in displaced}, **own}
@@ -74,44 +87,69 @@ class Target:
             for options in (Preparation, Settings)
         )
         reading = Preparation(**preparation)
+        check_periods(reading, settings.get("periods"))
         return reading, checked(Settings.of(**settings)), binary_of({**values, **vars(reading)})
 
 
-def read_manifest(path: Path, defaults: Mapping[str, Any]) -> list[Target]:
-    """Return the targets, after checking the columns and the defaults."""
-    require_known(defaults, OPTIONS)
-    defaults = {key: OPTIONS[key].check(v) for key, v in defaults.items() if v is not None}
-    protect(path)
-    content = read_bytes(path)
-    text = decode(path, content)
-    if _is_legacy(content):
-        logging.getLogger("dopplercv").warning(
-            "%s is not Unicode, so its names are read as Windows-1252. If they look wrong, "
-            "save it as CSV UTF-8.",
-            path,
+class Manifest:
+    """A manifest whose columns and defaults are checked. Its rows are read once, one by one.
+
+    Attributes
+    ----------
+    keep
+        The headings of the user's own columns, which go into the catalogue.
+    """
+
+    def __init__(self, path: Path, defaults: Mapping[str, Any], keep: Sequence[str] = ()) -> None:
+        require_known(defaults, OPTIONS)
+        self.path = path
+        self.defaults = {key: OPTIONS[key].check(v) for key, v in defaults.items() if v is not None}
+        protect(path)
+        content = read_bytes(path)
+        text = decode(path, content)
+        if _is_legacy(content):
+            logging.getLogger("dopplercv").warning(
+                "%s is not Unicode, so its names are read as Windows-1252. If they look wrong, "
+                "save it as CSV UTF-8.",
+                path,
+            )
+        headings, self._rows = _table(path, text.replace("\xa0", " "))
+        places = {_heading(heading): place for place, heading in enumerate(headings) if heading}
+        for name in keep:
+            if _heading(name) not in places:
+                near = suggestion(_heading(name), places)
+                raise InputError(f"{path} has no column {name[:60]!r} to {named('keep')}{near}")
+        self._kept = list(dict.fromkeys(places[_heading(name)] for name in keep))
+        self.keep = [headings[place] for place in self._kept]
+        self._columns = _columns(path, headings, [_heading(name) for name in keep])
+
+    def rows(self) -> Iterator[Row]:
+        """Yield each row, with any fault that it has by itself or beside an earlier one."""
+        first_rows: dict[str, int] = {}
+        stems = Stems()
+        for number, values in self._rows:
+            cells = {
+                key: text for key, text in zip(self._columns, values, strict=False) if key and text
+            }
+            name, fault = cells.get("name", ""), ""
+            if "input" in cells:  # Now, since its row may come late or fail.
+                protect(locate(self.path, cells["input"]))
+            if len(cells) < sum(map(bool, values)):
+                fault = "has a value under no heading; is a comma in a cell unquoted?"
+            elif not name or "input" not in cells:
+                fault = "needs both a name and an input"
+            elif first_rows.setdefault(name, number) != number:
+                fault = f"repeats the name in row {first_rows[name]}"
+            stem = "" if fault else stems.add(name)
+            fault = fault and f"{self.path.name}, row {number} {fault}"
+            kept = ["".join(values[place : place + 1]) for place in self._kept]
+            yield Row(number, name, stem, cells, kept, fault)
+
+    def target(self, row: Row) -> Target:
+        """Return the target of a row."""
+        return Target(
+            row.number, row.name, row.stem, row.cells, self.path, self.defaults, row.fault
         )
-    headings, rows = _table(path, text.replace("\xa0", " "))
-    columns = _columns(path, headings)
-    targets: list[Target] = []
-    first_rows: dict[str, int] = {}
-    stems = Stems()
-    for row, values in rows:
-        cells = {key: text for key, text in zip(columns, values, strict=False) if key and text}
-        name, fault = cells.get("name", ""), ""
-        if "input" in cells:  # Now, since its row may come late or fail.
-            protect(locate(path, cells["input"]))
-        if len(cells) < sum(map(bool, values)):
-            fault = "has a value under no heading; is a comma in a cell unquoted?"
-        elif not name or "input" not in cells:
-            fault = "needs both a name and an input"
-        elif first_rows.setdefault(name, row) != row:
-            fault = f"repeats the name in row {first_rows[name]}"
-        stem = "" if fault else stems.add(name)
-        fault = fault and f"{path.name}, row {row} {fault}"
-        targets.append(Target(row, name, stem, cells, path, defaults, fault))
-    if not targets:
-        raise InputError(f"{path}: the manifest has no targets")
-    return targets
 
 
 def _is_legacy(content: bytes) -> bool:
@@ -149,12 +187,13 @@ def _table(path: Path, text: str) -> tuple[list[str], Iterator[tuple[int, list[s
     return headings, rows()
 
 
-def _columns(path: Path, headings: list[str]) -> list[str]:
+def _columns(path: Path, headings: list[str], kept: list[str]) -> list[str]:
     columns: list[str] = []
     for heading in headings:
         key = _heading(heading)
-        if key and key not in _COLUMNS and key not in _REMARKS:
-            raise InputError(f"{path}: unknown column {heading[:60]!r}{suggestion(key, _COLUMNS)}")
+        if key and key not in _COLUMNS and key not in (*_REMARKS, *kept):
+            advice = suggestion(key, _COLUMNS) or f"; if it is your own, {named('keep')} it"
+            raise InputError(f"{path}: unknown column {heading[:60]!r}{advice}")
         if key in _COLUMNS and _COLUMNS[key] in columns:
             raise InputError(f"{path}: the column {heading!r} comes twice")
         columns.append(_COLUMNS.get(key, key))

@@ -2,23 +2,29 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from dopplercv.pages.explorer import content
 from dopplercv.result import Result
 from dopplercv.surveying.thumbnail import thumbnail
 from dopplercv.writing.fitsfile import result_units
 from dopplercv_core import __version__
+from dopplercv_core.analysis.catalogue import figures_of
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.results.ranking import is_doubtful
+
+FEW_SPECTRA = "few spectra"
 
 
 @dataclass(frozen=True, slots=True)
 class TargetSummary:
-    """How one target ended: `status` is "done", with figures, or "failed", with the `error`.
+    """How one target ended: `status` is "done", "few spectra", or "failed" with the `error`.
 
     A target is `doubtful` if one of its warnings is grave. `version` is that of the dopplercv that
-    wrote its file. In the summary of a run that has not ended, the status may be "pending".
+    wrote its file. `figures` has the catalogue's further columns, where the data give them. In the
+    summary of a run that has not ended, the status may be "pending".
     """
 
     name: str
@@ -32,6 +38,16 @@ class TargetSummary:
     file: str = ""
     doubtful: bool = False
     version: str = ""
+    figures: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "TargetSummary":
+        """Undo `as_dict`, after a way through JSON."""
+        return cls(**{**values, "warnings": tuple(values.get("warnings", ()))})
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return it as plain values."""
+        return {name: getattr(self, name) for name in self.__slots__}
 
 
 @dataclass(frozen=True)
@@ -57,14 +73,17 @@ def outputs_of(stem: str, fingerprint: str, result: Result, binary: Binary | Non
         file=f"{stem}.fits",
         doubtful=is_doubtful(result.warnings),
         version=__version__,
+        figures=figures_of(result),
     )
     units = result_units(dataclasses.replace(result, binary=binary) if binary else result)
-    made = [fingerprint, sum(map(len, units))]
-    receipt = json.dumps(
-        {"made": made, "version": __version__, "summary": dataclasses.asdict(summary)}
-    )
+    receipt = receipt_of([fingerprint, sum(map(len, units))], summary)
     picture, view = thumbnail(result, binary), view_of(result, binary, summary.file)
-    return Outputs(stem, summary, units, picture.encode(), view, receipt.encode())
+    return Outputs(stem, summary, units, picture.encode(), view, receipt)
+
+
+def receipt_of(made: list[Any], summary: TargetSummary) -> bytes:
+    """Return a receipt, given the fingerprint and the size of the result's file."""
+    return json.dumps({"made": made, "version": __version__, "summary": summary.as_dict()}).encode()
 
 
 def view_of(result: Result, binary: Binary | None, file: str) -> bytes:

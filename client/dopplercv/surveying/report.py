@@ -1,39 +1,55 @@
-"""A survey's table and its gallery."""
+"""A survey's summary and gallery, which follow the run and join its shards."""
 
-import csv
-import io
-import re
-from collections.abc import Sequence
-from pathlib import Path
+import time
+from collections.abc import Iterator
+from typing import Any
 
-from dopplercv.messages.titles import printable
-from dopplercv.pages import explorer
-from dopplercv.pages.templating import render
-from dopplercv.surveying.folder import GALLERY, REPORTS
-from dopplercv.surveying.outputs import TargetSummary
+from dopplercv.surveying.folder import SurveyFolder
+from dopplercv.surveying.gallery import write_gallery
+from dopplercv.surveying.ledger import Ledger, Shard
+from dopplercv.surveying.tables import columns_of, csv_lines, ecsv_lines, values_of
 from dopplercv.writing.output import replacing
 
-# What a spreadsheet would run as a formula, or turn into a number or a date.
-_NOT_TEXT = re.compile(r"\s*[=+\-@'＝＋－＠].*|[\d\s.,:/%-]+|[\d.]+e[+-]?\d+", re.I | re.S)  # noqa: RUF001
+_LEAST_SECONDS = 30.0  # Between reports,
+_SECONDS_A_ROW = 0.03  # or this for each row, which is about a hundred times what one takes.
 
 
-def write_report(folder: Path, title: str, summaries: Sequence[TargetSummary]) -> None:
-    """Write summary.csv, index.html, and the page that its pictures lead to."""
-    table = io.StringIO()
-    # With every text in quotes, a spreadsheet that splits on semicolons cannot start a cell in one.
-    writer = csv.writer(table, quoting=csv.QUOTE_NONNUMERIC)
-    table.write("name,status,lambda,mse,se,rms,warnings,error,file,doubtful\r\n")
-    for s in summaries:
-        texts = map(_as_text, (" ".join(s.warnings), s.error, s.file))
-        figures, doubtful = (s.lam, s.mse, s.se, s.rms), "yes" if s.doubtful else "no"
-        writer.writerow([_as_text(s.name), s.status, *figures, *texts, doubtful])
-    page = render("index.html", title=title, targets=summaries, gallery=GALLERY)
-    names = (*REPORTS, f"{GALLERY}/view.html")
-    for name, text in zip(names, (table.getvalue(), page, explorer.page(None)), strict=True):
-        with replacing(folder / name) as file:
-            file.write(text.encode(errors="replace"))
+class Report:
+    """Until a run has reached a row, that shows how it ended in an earlier one."""
 
+    def __init__(self, ledger: Ledger, folder: SurveyFolder, shard: Shard) -> None:
+        self._ledger, self._folder, self._shard = ledger, folder, shard
+        self._interval = max(_LEAST_SECONDS, _SECONDS_A_ROW * ledger.size)
+        self._due = time.monotonic() + _LEAST_SECONDS
+        ledger.take_in(folder.parts(), own=True)
 
-def _as_text(text: str) -> str:
-    text = printable(text)
-    return f"'{text}" if _NOT_TEXT.fullmatch(text) else text
+    def follow(self) -> None:
+        """Bring the files up to date, if that is due and no other shard has just done so."""
+        if time.monotonic() > self._due:
+            summary = self._folder.path / "summary.csv"
+            if summary.exists() and 0 < time.time() - summary.stat().st_mtime < self._interval / 2:
+                self._ledger.save(self._folder.part)
+            else:
+                self.write()
+            self._due = time.monotonic() + self._interval
+
+    def write(self) -> None:
+        """Write them now, with all that the other shards have saved."""
+        ledger, folder = self._ledger, self._folder
+        ledger.save(folder.part)
+        columns = columns_of(ledger.manifest.keep, (kept for _, kept in ledger.summaries()))
+
+        def rows() -> Iterator[list[Any]]:
+            return (values_of(summary, kept, columns) for summary, kept in ledger.summaries())
+
+        with folder.joining:
+            others = [part for part in folder.parts() if part != folder.part]
+            ledger.take_in(others, own=False)
+            for name, lines in (("summary.csv", csv_lines), ("summary.ecsv", ecsv_lines)):
+                with replacing(folder.path / name) as file:
+                    file.writelines(
+                        line.encode(errors="replace") for line in lines(columns, rows())
+                    )
+            write_gallery(folder.path, ledger.manifest.path.name, columns, rows())
+            for part in others if self._shard.of == 1 else ():  # Ours has all their rows now.
+                part.unlink()

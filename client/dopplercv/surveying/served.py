@@ -1,5 +1,6 @@
 """A survey on a coordinator. One loop sends and collects targets by the batch."""
 
+import itertools
 import logging
 import time
 from collections import deque
@@ -44,14 +45,16 @@ class ServedSurvey:
         self._batches, self._folder, self._most = Batches(connection), folder, most
         self._collected: deque[float] = deque()  # The times of the latest ends.
         self._has_advised = False
-        self._unread: deque[Target] = deque()
+        self._unread: deque[Target] = deque()  # The next one, and any to send again.
+        self._later: Iterator[Target] = iter(())
         self._unsent: list[_Unsent] = []
         self._sent: dict[str, Order] = {}
         self._repeated: set[int] = set()
 
-    def run(self, targets: list[Target]) -> Generator[Ended, None, None]:
+    def run(self, targets: Iterator[Target]) -> Generator[Ended, None, None]:
         """Yield targets as they end."""
-        self._unread.extend(targets)
+        self._later = targets
+        self._unread.extend(itertools.islice(targets, 1))
         with ThreadPoolExecutor(_WRITERS, "dopplercv-survey") as writers:
             while self._unread or self._unsent or self._sent:
                 self._folder.require_wanted()
@@ -91,6 +94,7 @@ class ServedSurvey:
         due = time.monotonic() + _READ_SECONDS
         while self._unread and len(self._unsent) < room and time.monotonic() < due:
             target = self._unread.popleft()
+            self._unread.extend(itertools.islice(self._later, 0 if self._unread else 1))
             begun = alone(target, self._folder, partial(self._begin, target))
             if isinstance(begun, TargetSummary):
                 yield target, begun

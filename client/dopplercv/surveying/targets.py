@@ -7,14 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from dopplercv.reading import gather, to_trail
+from dopplercv.reading import read_to_map
 from dopplercv.result import Result
 from dopplercv.surveying.folder import SurveyFolder
 from dopplercv.surveying.manifest import Target
-from dopplercv.surveying.outputs import Outputs, TargetSummary, outputs_of
+from dopplercv.surveying.outputs import FEW_SPECTRA, Outputs, TargetSummary, outputs_of
 from dopplercv.trail import Trail
+from dopplercv_core.analysis.catalogue import figures_without_a_map, require_enough_spectra
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.errors import DopplerError, spelt
+from dopplercv_core.errors import DopplerError, TooFewSpectraError, spelt
 from dopplercv_core.options.declaration import Options
 from dopplercv_core.settings import LATER_FINDS, Settings, flag_of
 
@@ -26,6 +27,7 @@ class Order:
     """A target that has to be fitted. Its `fingerprint` changes if its data or settings do."""
 
     target: Target
+    stem: str
     settings: Settings
     binary: Binary | None
     fingerprint: str
@@ -33,24 +35,30 @@ class Order:
     def outputs(self, result: Result) -> Outputs:
         """Return the target's files."""
         made = _fingerprint(self.fingerprint, self.binary)
-        return outputs_of(self.target.stem, made, result, self.binary)
+        return outputs_of(self.stem, made, result, self.binary)
 
 
 def begin(target: Target, folder: SurveyFolder) -> tuple[Order, Trail] | TargetSummary:
-    """Read a target, and return what to fit, or its summary if its files are up to date."""
+    """Read a target, and return what to fit, or its summary if there is nothing to fit."""
     source = target.source()
     preparation, settings, binary = target.options()
-    trail = to_trail(gather(source, preparation))[0]
+    trail = read_to_map(source, preparation)
     trail.name = target.name
-    data = folder.digest(target.stem, trail), trail.name, trail.notes
+    try:
+        require_enough_spectra(trail, settings)
+    except TooFewSpectraError as cause:
+        figures, words = figures_without_a_map(trail, settings), f"There is no map: {cause}."
+        return TargetSummary(target.name, FEW_SPECTRA, warnings=(words,), figures=figures)
+    stem = folder.place(target.stem)
+    data = folder.digest(stem, trail), trail.name, trail.notes
     job = _fingerprint(*data, settings)
     # Under version 0.1.0, the same request left less to be found.
     find = [word for word in settings.find if word not in LATER_FINDS or not settings.auto]
     former = _fingerprint(*data, dataclasses.replace(settings, find=tuple(find)))
-    if summary := folder.finished(target.stem, *(_fingerprint(j, binary) for j in (job, former))):
+    if summary := folder.finished(stem, *(_fingerprint(j, binary) for j in (job, former))):
         return summary
-    folder.claim(target.stem)
-    return Order(target, settings, binary, job), trail
+    folder.claim(stem)
+    return Order(target, stem, settings, binary, job), trail
 
 
 def alone(target: Target, folder: SurveyFolder, work: Callable[[], Value]) -> Value | TargetSummary:
