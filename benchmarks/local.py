@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import dopplercv as dcv
-from benchmarks.harness import DOPPLERCV, measure, reference_job, seconds, show
+from benchmarks.harness import DOPPLERCV, SHARED, measure, reference_job, seconds, show
+from dopplercv_core.simulation.nights import observe
 
+EVERYTHING = "auto=True, smear=True, exposure=0.04, modulation=True"
 # The training matrix of one fold, and the iterations that the original program takes for the job.
 ORIGINAL = {"tu_men": (1066, 4096, 14_040), "u_gem": (12_078, 9216, 8520)}
 
@@ -67,23 +69,45 @@ def warm_process() -> None:
 
 
 def automatic(folder: Path) -> None:
-    """Time `--auto` on U Gem as a whole command, and other jobs on it in a warm process."""
+    """Time the README's command on U Gem's raw spectra, and what follows it."""
+    spectra, dense = SHARED / "data/u_gem/ugem0all.fas", baseline("u_gem")
+    command = [DOPPLERCV, "map", spectra, "--line", "Halpha", "--fwhm", 70, "--auto"]
+    elapsed, memory, _ = sorted(measure([*command, "-o", folder / "a.fits"]) for _ in range(5))[2]
+    figure = f"{elapsed:.1f} s against {dense:.0f} s: {dense / elapsed:.0f} times; {memory:.0f} MB"
+    show("U Gem, --auto, whole command", figure, "200 times", dense / elapsed >= 200)
+    drawn = measure([*command, "-o", folder / "a.fits", "--plot", folder / "a.png"])[0]
+    show("  with the figure", f"{drawn:.1f} s: {dense / drawn:.0f} times")
+    measuring = seconds(lambda: dcv.load(folder / "a.fits").measure())
+    figure = f"{measuring:.2f} s: {measuring / elapsed:.2f} of that"
+    show("  measure, warm", figure, "0.25", measuring <= elapsed / 4)
+    drawing = seconds(partial(dcv.load(folder / "a.fits").plot, folder / "a.png"), 5)
+    show("  the default figure, warm", f"{drawing:.2f} s: 1/{dense / drawing:,.0f} of the baseline")
+
     table, settings, _ = reference_job("u_gem")
-    given, dense = {key: settings[key] for key in ("sigma", "size")}, baseline("u_gem")
-    command = [DOPPLERCV, "map", table, "-o", folder / "a.fits", "--auto", "--gamma", 0]
-    command += [word for key, value in given.items() for word in (f"--{key}", value)]
-    elapsed, memory, _ = sorted(measure(command) for _ in range(3))[1]
-    figure = f"{elapsed:.1f} s: {dense / elapsed:.0f} times; {memory:.0f} MB"
-    show("U Gem, --auto --gamma 0, whole command", figure, "100 times", dense / elapsed >= 100)
-    job = partial(dcv.reconstruct, dcv.read(table), **given)
-    job(auto=True, size=16)
-    plain = seconds(job, 5)
-    figure = f"{plain:.2f} s: {dense / plain:.0f} times"
-    show("  the default job, warm", figure, "1,500 times", dense / plain >= 1500)
-    smooth = {"penalty": "auto", "positive": True, "split": "spectrum", "rule": "min"}
-    for words, options in (("--auto", {"auto": True}), ("--penalty auto --positive", smooth)):
-        elapsed = seconds(partial(job, **options), 1)
-        show(f"  {words}, warm", f"{elapsed:.1f} s: {dense / elapsed:.0f} times")
+    job = partial(dcv.reconstruct, dcv.read(table), sigma=settings["sigma"], size=settings["size"])
+    plain = seconds(job, 7)
+    figure = f"{plain:.2f} s: {dense / plain:,.0f} times"
+    show("U Gem, the default job, warm", figure, "2,000 times", dense / plain >= 2000)
+
+
+def modulation() -> None:
+    """Time V834 Cen's He II with modulation and without, with γ found and given."""
+    trail = dcv.read(SHARED / "data/v834_cen/mcv", line="HeII4686", auto=True)
+    for gamma in ("auto", -20, -32):
+        job = partial(dcv.reconstruct, trail, auto=True, fwhm=100, gamma=gamma)
+        steady, turning = (seconds(partial(job, modulation=choice)) for choice in (False, True))
+        figure = f"{turning:.1f} s against {steady:.1f} s: {turning / steady:.1f} times"
+        show(f"V834 Cen, modulated, gamma {gamma}", figure, "2.5", turning <= 2.5 * steady)
+
+
+def echelle() -> None:
+    """Time a night whose spectrograph is far sharper than its gas."""
+    velocity, phases = np.arange(-600.0, 600), np.arange(22) / 22
+    flux = observe("dwarf-nova", velocity / 0.35, phases, 6)
+    flux += np.random.default_rng(0).normal(0, 0.05 * flux.max(), flux.shape)
+    sizes, trail = [], dcv.Trail(velocity, flux, phases, sigma=2)
+    elapsed = seconds(lambda: sizes.append(dcv.reconstruct(trail, auto=True).settings.size), 1)
+    show("22 echelle spectra, sigma 2 km/s, --auto", f"{elapsed:.1f} s, at size {sizes[0]}")
 
 
 def cubes() -> None:
@@ -112,12 +136,13 @@ def accuracy(result: dcv.Result, name: str) -> None:
 
 def scaling() -> None:
     """Time whole jobs of growing size, each in a process of its own."""
-    base = simulated_job(50, 200, 64)
-    show("50 spectra × 200 points, 64 × 64", "{:.2f} s, {:.0f} MB".format(*base))
-    for what, shape in (("points", (50, 2000)), ("spectra", (500, 200))):
-        ratios = np.divide(simulated_job(*shape, 64), base)
-        figure = "{:.1f} times the time, {:.1f} times the memory".format(*ratios)
-        show(f"  ten times the {what}", figure, "at most 10", ratios.max() <= 10)
+    for words, options in (("the default job", ""), ("--auto, smeared and modulated", EVERYTHING)):
+        base = simulated_job(50, 200, 64, options)
+        show(f"50 spectra × 200 points, {words}", "{:.2f} s, {:.0f} MB".format(*base))
+        for what, shape in (("points", (50, 2000)), ("spectra", (500, 200))):
+            ratios = np.divide(simulated_job(*shape, 64, options), base)
+            figure = "{:.1f} times the time, {:.1f} times the memory".format(*ratios)
+            show(f"  ten times the {what}", figure, "at most 10", ratios.max() <= 10)
     elapsed, memory = simulated_job(500, 500, 128)
     figure = f"{elapsed:.0f} s, {memory:.0f} MB"
     show("500 spectra × 500 points, 128 × 128", figure, "under 2 GB", memory < 2000)
@@ -127,7 +152,7 @@ def simulated_job(spectra: int, points: int, size: int, options: str = "") -> tu
     """Return the seconds of the reconstruction alone, and the peak memory of its process."""
     program = f"""
 import time, dopplercv as dcv
-dcv.reconstruct(dcv.simulate(), size=8)
+dcv.reconstruct(dcv.simulate(), size=8, auto={bool(options)})
 trail = dcv.simulate(spectra={spectra}, points={points}, noise=0.05)
 start = time.perf_counter()
 dcv.reconstruct(trail, size={size}, {options})
@@ -144,4 +169,6 @@ if __name__ == "__main__":
         scaling()
         cubes()
         automatic(Path(scratch))  # After the others: a child's peak memory starts at its parent's.
+    modulation()
+    echelle()
     warm_process()

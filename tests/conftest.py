@@ -28,7 +28,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def independent_of_other_tests(monkeypatch):
     """Whichever test is first to need a kernel would hear of its compilation."""
-    monkeypatch.setattr(jit._Announcer, "announced", True)
+    monkeypatch.setattr(jit._Announcer, "is_quiet", True)
     yield
     plt.close("all")
 

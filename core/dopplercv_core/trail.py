@@ -302,14 +302,21 @@ class Trail:
 
 def points_by_spectrum(trail: Trail) -> list[NDArray[np.intp]]:
     """Return the indices of each spectrum's points, in order of velocity."""
-    order = np.lexsort((trail.velocity, trail.spectrum))
+    order = _sorted_points(trail)
     return np.split(order, np.flatnonzero(np.diff(trail.spectrum[order])) + 1)
 
 
 def in_order(trail: Trail, used: Bools) -> NDArray[np.intp]:
     """Return the indices of the points in use, by spectrum and then by velocity."""
-    points = np.flatnonzero(used)
-    return points[np.lexsort((trail.velocity[points], trail.spectrum[points]))]
+    order = _sorted_points(trail)
+    return order[used[order]]
+
+
+def _sorted_points(trail: Trail) -> NDArray[np.intp]:
+    steps = np.diff(trail.spectrum)
+    if np.all((steps > 0) | ((steps == 0) & (np.diff(trail.velocity) >= 0))):  # As they mostly are.
+        return np.arange(len(trail))
+    return np.lexsort((trail.velocity, trail.spectrum))
 
 
 def by_phase(trail: Trail, spectra: NDArray[Any]) -> NDArray[Any]:

@@ -5,14 +5,17 @@ import re
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import dopplercv as dcv
+from dopplercv.cli import console
 from dopplercv.cli import dopplercv as dopplercv_command
 from dopplercv.writing.textfiles import write_table
+from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 from support.command import refusal, run, script
 
@@ -139,3 +142,17 @@ def test_the_help_of_map_starts_with_a_few_flags_and_loses_none():
     assert "dopplercv map spectra/" in text
     flags = [one.opts[-1] for one in dopplercv_command.commands["map"].params[1:]]
     assert sorted(re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.M)) == sorted([*flags, "--help"])
+
+
+def test_a_long_run_tells_a_log_how_much_time_is_left(monkeypatch, capsys):
+    clock = iter([0, 0, 10, 10, 20, 20, 60, 60, 60, 70, 70])
+    monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with console.progress_bar() as advance:
+        for step in (
+            ("finding gamma", 0, 0),
+            ("fitting", 0, 50),
+            ("fitting", 10, 50),
+            ("", 11, 50),
+        ):
+            advance(Progress(*step))
+    assert capsys.readouterr().err == "fitting: 10 of 50 fits, about 3 min left\n"

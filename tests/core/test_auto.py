@@ -158,3 +158,13 @@ def test_real_stars_show_their_donors(shared, path, reading, settings, place):
     assert donor.max() > max(0.3 * result.map.max(), 5 * opposite.max())
     assert result.settings.vmax > 1100
     assert result.warnings == ()
+
+
+@pytest.mark.parametrize(("width", "size"), [(60, 96), (4, 192)])
+def test_a_sharp_spectrograph_gets_only_the_pixels_that_the_line_needs(width, size):
+    velocity, phases = np.arange(-600.0, 600, 3), np.arange(22)[:, np.newaxis] / 22
+    flux = np.exp(-0.5 * ((velocity - 250 * np.sin(2 * np.pi * phases)) / width) ** 2)
+    flux += np.random.default_rng(0).normal(0, 0.03, flux.shape)
+    trail = dcv.Trail(velocity, flux, phases.ravel(), sigma=3.5)
+    result = dcv.reconstruct(trail, method="fbp", find="size", vmax=550, lam=20)
+    assert (result.settings.size, result.warnings) == (size, ())

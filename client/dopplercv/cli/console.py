@@ -1,12 +1,16 @@
 """Messages and progress, on standard error."""
 
 import logging
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from dopplercv.messages.titles import printable
 from dopplercv_core.reporting.progress import Progress
+
+_FIRST_SECONDS, _LATER_SECONDS = 30.0, 120.0  # Before a line of progress in a log.
 
 
 def say(message: str) -> None:
@@ -26,13 +30,43 @@ def show_log() -> None:
     logger.propagate = False
 
 
+class _Pace:
+    """Times the steps that are counted, and leaves out the stages before them."""
+
+    def __init__(self) -> None:
+        self._start, self._first = time.monotonic(), math.inf
+
+    def left(self, progress: Progress) -> str:
+        if not progress.total or progress.done < self._first:
+            self._start = time.monotonic()
+            self._first = progress.done if progress.total else math.inf
+        if not progress.done > self._first:
+            return ""
+        each = (time.monotonic() - self._start) / (progress.done - self._first)
+        seconds = each * (progress.total - progress.done)
+        count, unit = (seconds, "s") if seconds < 100 else (seconds / 60, "min")
+        return f"about {count:,.0f} {unit} left"
+
+
+class _Bulletins:
+    def __init__(self, unit: str) -> None:
+        self._unit, self._pace, self._due = unit, _Pace(), time.monotonic() + _FIRST_SECONDS
+
+    def __call__(self, progress: Progress) -> None:
+        left = self._pace.left(progress)
+        if time.monotonic() > self._due:
+            count = f": {progress.done:,} of {progress.total:,} {self._unit}" * bool(progress.total)
+            say(", ".join(filter(None, (progress.stage + count, left))))
+            self._due = time.monotonic() + (_LATER_SECONDS if left else _FIRST_SECONDS)
+
+
 @contextmanager
 def progress_bar(
     unit: str = "fits", with_rate: bool = False
 ) -> Iterator[Callable[[Progress], object]]:
-    """Yield a function that moves a bar, which is drawn only on a terminal."""
+    """Yield a function that moves a bar, on a terminal. Elsewhere only a long run speaks."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield _Bulletins(unit)
         return
     from rich import progress as rich
     from rich.console import Console
@@ -48,16 +82,13 @@ def progress_bar(
         rich.BarColumn(),
         rich.MofNCompleteColumn(),
         rich.TextColumn(unit),
-        *(
-            (Rate(), rich.TimeRemainingColumn(), "left")
-            if with_rate
-            else [rich.TimeElapsedColumn()]
-        ),
+        Rate() if with_rate else rich.TimeElapsedColumn(),
+        rich.TextColumn("{task.fields[left]}"),
         console=Console(stderr=True),
         transient=True,
         speed_estimate_period=300,
     ) as bar:
-        task = bar.add_task("starting", total=None)
+        task, pace = bar.add_task("starting", total=None, left=""), _Pace()
         yield lambda p: bar.update(
-            task, description=p.stage, completed=p.done, total=p.total or None
+            task, description=p.stage, completed=p.done, total=p.total or None, left=pace.left(p)
         )

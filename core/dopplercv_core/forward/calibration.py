@@ -1,6 +1,7 @@
 """How each spectrum departs from a model: its gain, its baseline, its noise and its outliers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,49 +83,60 @@ class Calibrator:
         used: Bools,
         training: Bools,
     ) -> None:
-        self._spectrum, self._velocity, self._flux, self._used = spectrum, velocity, flux, used
         self._count = int(spectrum.max()) + 1
-        self._training = training
-        self._trained = self._sum(training) > 0
-        self._basis = training | (used & ~self._trained[spectrum])
-        self._error = np.ones(flux.size) if error is None else np.where(used, error, 1.0)
+        self._trained = np.bincount(spectrum, training, self._count) > 0
+        # Only the points in use are kept, each spectrum's side by side, so that sums are quick.
+        self._points = np.flatnonzero(used)[np.argsort(spectrum[used], kind="stable")]
+        self._spectrum, self._sizes = spectrum, np.bincount(spectrum[used], minlength=self._count)
+        self._starts = (np.cumsum(self._sizes) - self._sizes)[self._sizes > 0]
+        self._velocity, self._flux = velocity[self._points], flux[self._points]
+        self._training = training[self._points]
+        self._basis = self._training | ~self._each(self._trained)
+        self._error = np.ones(self._points.size) if error is None else error[self._points]
         self._has_errors = error is not None
-        self._least_noise = (
-            _LEAST_NOISE * float(np.percentile(np.abs(flux[training]), 75)) or _LEAST_NOISE
-        )
+        least = _LEAST_NOISE * float(np.percentile(np.abs(flux[training]), 75)) or _LEAST_NOISE
+        self._least_noise = least / np.median(self._error[self._training])
 
     def measure(self, model: Floats, earlier: Calibration) -> Calibration:
         """Return the calibration for a model, starting from an earlier one."""
-        spectrum, calibration = self._spectrum, earlier
+        calibration, model = earlier, model[self._points]
+        # Where the line is bright, residuals are also what no map can fit, and that is no reason to
+        # trust a spectrum less.
+        sky = self._basis & (np.abs(model) <= np.percentile(np.abs(model[self._training]), _SKY))
         for _ in range(2):  # Outliers must be out before the line is fitted, and the reverse.
-            good = self._basis.copy()
+            good = np.ones(self._spectrum.size, bool)
             good[calibration.outliers] = False
-            gain, offset, tilt = self._regress(model, good, calibration.noise)
-            expected = gain[spectrum] * model
-            residual = self._flux - expected - offset[spectrum] - tilt[spectrum] * self._velocity
-            scatter = self.noise(residual)
-            # Where the line is bright, residuals are also what no map can fit, and that is no
-            # reason to trust a spectrum less.
-            sky = np.abs(model) <= np.percentile(np.abs(model[self._training]), _SKY)
-            noise = np.clip(self.noise(residual, sky), scatter / _MOST_MISFIT, None)
-            limit = np.hypot(_OUTLIER * scatter[spectrum] * self._error, _MODEL_ERROR * expected)
-            outliers = np.flatnonzero(self._used & (np.abs(residual) > limit))
+            gain, offset, tilt = self._regress(
+                model, self._basis & good[self._points], calibration.noise
+            )
+            expected = self._each(gain) * model
+            residual = (
+                self._flux - expected - self._each(offset) - self._each(tilt) * self._velocity
+            )
+            scatter = self._noise(residual, self._basis)
+            noise = np.clip(self._noise(residual, sky), scatter / _MOST_MISFIT, None)
+            limits = (self._each(_OUTLIER * scatter) * self._error) ** 2 + (
+                _MODEL_ERROR * expected
+            ) ** 2
+            outliers = np.sort(self._points[residual**2 > limits])
             calibration = self._centred(gain, offset, tilt, noise, outliers)
         return calibration
 
-    def noise(self, residual: Floats, among: Bools | bool = True) -> Floats:
-        """Return each spectrum's noise among some points, by Huber's clipped variance."""
-        squares = np.where(self._basis & among, (residual / self._error) ** 2, 0)
-        points = np.maximum(self._sum(self._basis & among), 1)
-        variance = (self._sum(squares**0.25) / points) ** 4 * 2.2  # A start that outliers spare.
+    def noise(self, residual: Floats) -> Floats:
+        """Return each spectrum's noise, given a residual at each point of the trail."""
+        return self._noise(residual[self._points], self._basis)
+
+    def _noise(self, residual: Floats, among: Bools) -> Floats:
+        """Return Huber's clipped estimate."""
+        sizes = np.abs(residual) / self._error * among
+        squares, points = sizes**2, np.maximum(self._sum(among), 1)
+        variance = (self._sum(np.sqrt(sizes)) / points) ** 4 * 2.2  # A start that outliers spare.
         for _ in range(_CLIPPINGS):
-            clipped = np.minimum(squares, _CLIP**2 * variance[self._spectrum])
+            clipped = np.minimum(squares, self._each(_CLIP**2 * variance))
             variance = self._sum(clipped) / points / _CLIPPED_VARIANCE
-        least = self._least_noise / np.median(
-            self._error[self._basis & self._trained[self._spectrum]]
-        )
         noise = np.sqrt(variance)
-        logs = np.log(np.maximum(noise, max(least, _QUIETEST * np.median(noise[self._trained]))))
+        least = max(self._least_noise, _QUIETEST * np.median(noise[self._trained]))
+        logs = np.log(np.maximum(noise, least))
         doubt, centre = 0.7 / points, np.median(logs[self._trained])
         spread = _excess_variance(logs[self._trained], doubt[self._trained])
         noise = np.exp(centre + (logs - centre) * spread / (spread + doubt))
@@ -132,14 +144,16 @@ class Calibrator:
 
     def _regress(self, model: Floats, good: Bools, noise: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the posterior means of the gain, the offset and the tilt."""
-        half_span = np.abs(self._velocity[self._used]).max()
-        columns = (model, np.ones(model.size), np.where(self._used, self._velocity / half_span, 0))
-        weights = good / (noise[self._spectrum] * self._error) ** 2
-        normal = np.empty((self._count, 3, 3))
-        for row, column in zip(*np.triu_indices(3), strict=True):
-            sums = self._sum(weights * columns[row] * columns[column])
-            normal[:, row, column] = normal[:, column, row] = sums
-        right = np.transpose([self._sum(weights * c * (self._flux - model)) for c in columns])
+        half_span = np.abs(self._velocity).max()
+        columns = (model, 1.0, self._velocity / half_span, self._flux - model)
+        weights = good * self._each(noise**-2) / self._error**2
+        products = np.empty((self._count, 4, 4))
+        for row in range(3):
+            weighted = weights * columns[row]
+            for column in range(row, 4):
+                sums = self._sum(weighted * columns[column])
+                products[:, row, column] = products[:, column, row] = sums
+        normal, right = products[:, :3, :3], products[:, :3, 3]
         known = self._trained & (self._sum(good) >= _FEWEST_POINTS)
         if known.sum() < 2:
             return np.ones(self._count), np.zeros(self._count), np.zeros(self._count)
@@ -153,7 +167,7 @@ class Calibrator:
     def _centred(
         self, gain: Floats, offset: Floats, tilt: Floats, noise: Floats, outliers: NDArray[np.int64]
     ) -> Calibration:
-        points = self._sum(self._used)
+        points = self._sizes
         worth = (np.maximum(gain, 0) / noise) ** 2
         typical = np.median(worth[self._trained])
         rejected = (points > 0) & (worth <= _USELESS * typical) & (typical > 0)
@@ -167,8 +181,14 @@ class Calibrator:
             outliers=outliers[~rejected[self._spectrum[outliers]]],
         )
 
-    def _sum(self, values: Floats | Bools) -> Floats:
-        return np.asarray(np.bincount(self._spectrum, values, self._count), np.float64)
+    def _sum(self, values: NDArray[Any]) -> Floats:
+        sums = np.zeros(self._count)
+        sums[self._sizes > 0] = np.add.reduceat(values, self._starts, dtype=float)
+        return sums
+
+    def _each(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return each spectrum's value at its points."""
+        return np.repeat(values, self._sizes)
 
 
 def _excess_variance(values: Floats, variances: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -76,6 +77,18 @@ class Response:
         )
         return self._projector.nbytes + sum(tables)
 
+    @cached_property
+    def of_flat_maps(self) -> Floats:
+        """A s, where every steady map is 1."""
+        return self.forward(np.repeat([one.gain is None for one in self.components], self.size**2))
+
+    @cached_property
+    def of_central_pixel(self) -> Floats:
+        """A column of A."""
+        maps = np.zeros((self.maps, self.size, self.size))
+        maps[0, self.size // 2, self.size // 2] = 1
+        return self.forward(maps)
+
     def of(self, components: tuple[Component, ...]) -> Self:
         """Return the response to several maps. Tables are shared.
 
@@ -137,6 +150,8 @@ class Response:
         )
 
     def _take(self, components: tuple[Component, ...]) -> None:
+        for stale in ("of_flat_maps", "of_central_pixel"):  # A copy has those of its original.
+            vars(self).pop(stale, None)
         self.components: tuple[Component, ...] = components
         self._tables, phases = self._projector.tables, self._exposures.phases.ravel()
         if gains := [one.gain(phases) for one in components if one.gain]:

@@ -9,15 +9,19 @@ version. Raise the bound once tests/core/test_kernels.py passes with the new one
 
 import hashlib
 import logging
+import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
+
+log = logging.getLogger("dopplercv")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -71,20 +75,29 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow. Numba sends no event when it loads from the cache."""
+    """Says why the first run is slow. Numba sends no event when it loads from the cache."""
 
-    announced = False
+    announced = is_quiet = False
+    _starts: ClassVar[dict[str, float]] = {}
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.announced and module.startswith(__package__):
-            self.announced = True
-            logging.getLogger("dopplercv").warning(
-                "Compiling the numerical kernels for this processor. Later runs reuse them."
-            )
+        if name := _kernel_of(started):
+            self._starts[name] = time.monotonic()
+            if not (self.announced or self.is_quiet):
+                self.announced = True
+                log.warning(
+                    "Compiling the numerical kernels for this processor. Later runs reuse them."
+                )
 
     def on_end(self, ended: Any) -> None:
-        pass
+        start = self._starts.pop(name := _kernel_of(ended), math.inf)
+        if (seconds := time.monotonic() - start) > 1 and not self.is_quiet:
+            log.warning("  %s took %.0f s.", name, seconds)
+
+
+def _kernel_of(compilation: Any) -> str:
+    function = compilation.data["dispatcher"].py_func
+    return str(function.__name__) if function.__qualname__.endswith(_REVISION) else ""
 
 
 event.register("numba:compile", _Announcer())

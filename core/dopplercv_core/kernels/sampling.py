@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dopplercv_core.computing.arrays import Floats, Ints, Singles
-from dopplercv_core.kernels.jit import kernel, routine
+from dopplercv_core.kernels.jit import inlined, kernel
 
 DIAGONALS = 7  # Two cubic B-splines overlap when they are at most three cells apart.
 
@@ -18,10 +20,11 @@ class Samples(NamedTuple):
     slot: Ints  # For each cell, its place in the profiles.
 
 
-@routine
+@inlined
 def _cubic(fraction: float) -> tuple[float, float, float, float]:
-    t, u = 1.0 * fraction, 1.0 - fraction
-    return u * u * u / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - u * u * (1 - u / 2), t * t * t / 6
+    t, u, sixth = 1.0 * fraction, 1.0 - fraction, 1 / 6  # A division would take most of the time.
+    inner = 2 / 3 - t * t * (1 - t / 2), 2 / 3 - u * u * (1 - u / 2)
+    return sixth * u * u * u, inner[0], inner[1], sixth * t * t * t
 
 
 @kernel
@@ -29,13 +32,14 @@ def sample(samples: Samples, layer: int, profiles: Singles, values: Floats) -> N
     """Add the value of one layer's profiles at each point to `values`."""
     cell, fraction, strength, starts, slot = samples
     for term in range(starts[layer], starts[layer + 1]):
+        cells, fractions, factor = cell[term], fraction[term], strength[term]
         for point in range(values.size):
-            first = cell[term, point]
+            first = cells[point]
             if first >= 0:
-                spline, value = _cubic(fraction[term, point]), 0.0
+                spline, value = _cubic(fractions[point]), 0.0
                 for k in range(4):
-                    value += spline[k] * profiles[slot[first + k]]
-                values[point] += strength[term] * value
+                    value += spline[k] * profiles[np.uint32(slot[np.uint32(first + k)])]
+                values[point] += factor * value
 
 
 @kernel
@@ -43,12 +47,13 @@ def deposit(samples: Samples, layer: int, values: Floats, profiles: Singles) -> 
     """Add the adjoint of `sample` to `profiles`."""
     cell, fraction, strength, starts, slot = samples
     for term in range(starts[layer], starts[layer + 1]):
+        cells, fractions, factor = cell[term], fraction[term], strength[term]
         for point in range(values.size):
-            first = cell[term, point]
+            first = cells[point]
             if first >= 0:
-                spline, value = _cubic(fraction[term, point]), strength[term] * values[point]
+                spline, value = _cubic(fractions[point]), factor * values[point]
                 for k in range(4):
-                    profiles[slot[first + k]] += spline[k] * value
+                    profiles[np.uint32(slot[np.uint32(first + k)])] += spline[k] * value
 
 
 @kernel

@@ -15,6 +15,7 @@ from dopplercv_core.trail import in_order
 # Part of a spectrum's gain can pass for its baseline plus a pattern in the map. Only a dark sky
 # around the emission tells them apart, and alternating fits find that slowly.
 _ROUNDS = 6
+_FOLD_ROUNDS = 3  # A fold only compares weights, which share its calibration.
 _OVERSHOOT = 1.8  # Of each change, in the middle rounds.
 _PILOT_WEIGHT = 40  # The pilot's weight, over the typical one: some five times the best.
 _LAST_PILOT_WEIGHT = 12  # What a stiffer one missed would count as noise.
@@ -31,9 +32,14 @@ def calibrated(workspace: Workspace, fold: int | None = None) -> Problem:
     problem = workspace.problem
     if not problem.settings.calibrate:
         return problem
-    if fold not in problem.calibrations:  # Two threads may both work it out, to the same end.
-        problem.calibrations[fold] = _calibration(workspace, _training(problem, fold))
-    return _corrected(problem, problem.calibrations[fold], _training(problem, fold))
+    # Many stages decide to leave the model as it is.
+    model, folds = dataclasses.replace(problem.model, findings={}), problem.settings.folds
+    key = repr(model), problem.trail.ephemeris, None if fold is None else (fold, folds)
+    training = problem.used if fold is None else problem.used & (problem.fold != fold)
+    if key not in problem.calibrations:  # Two threads may both work it out, to the same end.
+        rounds = _ROUNDS if fold is None or not problem.settings.auto else _FOLD_ROUNDS
+        problem.calibrations[key] = _calibration(workspace, training, rounds)
+    return _corrected(problem, problem.calibrations[key], training)
 
 
 def in_flux_units(calibration: Calibration, problem: Problem) -> Calibration:
@@ -47,11 +53,7 @@ def in_flux_units(calibration: Calibration, problem: Problem) -> Calibration:
     )
 
 
-def _training(problem: Problem, fold: int | None) -> Bools:
-    return problem.used if fold is None else problem.used & (problem.fold != fold)
-
-
-def _calibration(workspace: Workspace, training: Bools) -> Calibration:
+def _calibration(workspace: Workspace, training: Bools, rounds: int) -> Calibration:
     problem, trail = workspace.problem, workspace.problem.trail
     error = None if trail.error is None else trail.error / problem.scale
     calibrator = Calibrator(
@@ -79,7 +81,7 @@ def _calibration(workspace: Workspace, training: Bools) -> Calibration:
     fit = pilots().fit(True, pilots().fit(True))
     calibration = calibrator.measure(fit.model, calibration)
     signed, fit = pilots().fit_with_either_sign(fit)
-    for weight in (*[_PILOT_WEIGHT] * (_ROUNDS - 3), _LAST_PILOT_WEIGHT):
+    for weight in (*[_PILOT_WEIGHT] * (rounds - 3), _LAST_PILOT_WEIGHT):
         calibration = _beyond(calibration, calibrator.measure(fit.model, calibration))
         fit = dataclasses.replace(pilots(), weight=weight).fit(signed, fit)
     calibration = calibrator.measure(fit.model, calibration)

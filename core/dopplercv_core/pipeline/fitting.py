@@ -107,13 +107,17 @@ def _noise_warnings(workspace: Workspace, variant: Variant, lam: float) -> Itera
     """Map alternate spectra apart, and warn if the two maps differ at the data's resolution."""
     from scipy.ndimage import gaussian_filter  # Slow to import, and only `auto` needs it.
 
-    problem, maps = calibrated(workspace), []
-    for _, half in Pilots(workspace, problem, problem.used).folds(2):
+    problem = calibrated(workspace)
+
+    def blurred(half: Pilots) -> Floats:
         solver = _solver(workspace, variant, problem.sample(half.kept))
         # Half the spectra have √2 times the noise.
         image = _approach(problem, solver, lam * math.sqrt(2), problem.fold_tolerance).map
         image = image.sum(axis=0) if variant.cube else image[0]
-        maps.append(gaussian_filter(image, problem.grid.in_pixels(problem.sigma)).ravel())
+        return np.asarray(gaussian_filter(image, problem.grid.in_pixels(problem.sigma)).ravel())
+
+    halves = (half for _, half in Pilots(workspace, problem, problem.used).folds(2))
+    maps = list(workspace.each(blurred, halves))
     if not (alike := np.corrcoef(maps)[0, 1]) >= _REPEATABLE:
         yield Note(
             f"Maps of alternate spectra are unlike each other (they correlate at {alike:.2f}), so "

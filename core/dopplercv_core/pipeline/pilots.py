@@ -48,7 +48,7 @@ class Pilots:
 
     def fit_with_either_sign(self, start: Fit | None = None) -> tuple[bool, Fit]:
         """Return whether the map is signed, and the map. It is positive unless that fits badly."""
-        signed, positive = self.fit(True, start), self.fit(False, start)
+        signed, positive = self.workspace.each(lambda sign: self.fit(sign, start), (True, False))
         least, misfit, blank = (
             np.sum((self.problem.weights * (self.problem.flux - model) ** 2)[self.kept])
             for model in (signed.model, positive.model, 0.0)
@@ -69,8 +69,11 @@ class Pilots:
 def held_out_misfits(workspace: Workspace, problem: Problem, signed: bool) -> Floats:
     """Return the weighted sum of squares of each spectrum in use, by three-fold validation."""
     model = np.zeros(len(problem.trail))
-    for held_out, pilots in Pilots(workspace, problem, problem.used).folds(3):
-        model[held_out] = pilots.fit(signed).model[held_out]
+    folds, pilots = zip(*Pilots(workspace, problem, problem.used).folds(3), strict=True)
+    for held_out, fit in zip(
+        folds, workspace.each(lambda one: one.fit(signed), pilots), strict=True
+    ):
+        model[held_out] = fit.model[held_out]
     return misfits(problem, model)
 
 

@@ -36,6 +36,9 @@ from dopplercv_core.selection.sample import Sample
 from dopplercv_core.settings import EPHEMERIS_TERMS, Settings
 from dopplercv_core.trail import Trail, require_trail
 
+NO_FINER = "as finer ones predict the spectra no better"
+_AUTO_FOLDS = 6  # More choose no better a weight, and each has its own calibration and fits.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
@@ -89,13 +92,13 @@ class Problem:
     calibration: Calibration | None = None
 
     @cached_property
-    def calibrations(self) -> dict[int | None, Calibration]:
-        """Those that have been worked out, by the fold that is held out."""
+    def calibrations(self) -> dict[object, Calibration]:
+        """Those that have been worked out, under this model and those that it came from."""
         return {}
 
     @cached_property
     def relatives(self) -> dict[str, "Problem"]:
-        """The same job's problems under other models, which keep their own calibrations."""
+        """The same job's problems under other models."""
         return {}
 
     @property
@@ -110,7 +113,9 @@ class Problem:
 
     def with_model(self, model: Model) -> "Problem":
         """Return the same job's problem under another model."""
-        return prepare(self.given, self.request, model)
+        problem = prepare(self.given, self.request, model)
+        vars(problem)["calibrations"] = self.calibrations
+        return problem
 
     @property
     def grid(self) -> MapGrid:
@@ -198,7 +203,7 @@ class Problem:
     def warnings(self) -> list[Note]:
         """About what was fallen back to, or had to be changed."""
         model, warnings = self.model, self.model.warnings()
-        if self.sigma > model.sigma:
+        if self.sigma > model.sigma and not model.finding("size").reason.endswith(NO_FINER):
             enough = math.ceil(2 * model.vmax * MIN_SIGMA / model.sigma) + 1
             words = (
                 f"sigma was widened from {model.sigma:.4g} to {self.sigma:.4g} km/s, because the "
@@ -253,7 +258,8 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
     settings, weights = model.applied_to(request), _weights(trail, used)
     if "folds" in settings.find and settings.whole_spectra:
         spectra = np.unique(trail.spectrum[used]).size
-        settings = dataclasses.replace(settings, folds=min(settings.folds, spectra))
+        most = _AUTO_FOLDS if request.auto else settings.folds
+        settings = dataclasses.replace(settings, folds=min(most, spectra))
     settings = METHODS[settings.method].complete(settings, model.grid)
     return Problem(
         given=given,

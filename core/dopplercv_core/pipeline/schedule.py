@@ -140,7 +140,8 @@ def make_plan(problem: Problem, stored: Collection[str] = ()) -> Plan:
     if settings.lambdas is not None:
         lambdas = tuple(np.geomspace(*settings.lambdas)[::-1].tolist())
     elif settings.cross_validated:
-        lambdas = problem.first_lambdas
+        # The stiffest is slow, and `auto` seldom needs it. The grid grows if it does.
+        lambdas = problem.first_lambdas[settings.auto and not problem.method.window :]
     views = problem.exposures.views + problem.method.penalty_cost(settings)
     cost = settings.size**2 * views * len(problem.components) + len(problem.trail)
     decided = [np.ravel(one.value) for _, one in sorted(problem.model.findings.items())]

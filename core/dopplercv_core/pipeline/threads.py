@@ -1,7 +1,7 @@
 """Executing a job's calls on the threads of this process."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -14,6 +14,8 @@ from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.workspace import Workspace, build_response
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.results.reconstruction import Reconstruction
+
+_THREAD = threading.local()
 
 
 def run_job(
@@ -32,19 +34,35 @@ def run_job(
         if ended.is_set() or (stop is not None and stop.is_set()):
             raise CancelledError("the fit was stopped")
 
-    workspace = Workspace(problem, _built_once(problem), checkpoint)
+    # A call that waits for helpers must not be in their pool.
+    pool, helpers = (ThreadPoolExecutor(threads, "dopplercv") for _ in range(2))
+
+    def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
+        is_helper = getattr(_THREAD, "is_helper", False)
+
+        def helped(item: Any) -> Any:
+            _THREAD.is_helper = True
+            return function(item)
+
+        return map(function, items) if is_helper or threads == 1 else helpers.map(helped, items)
+
+    workspace = Workspace(problem, _built_once(problem), checkpoint, each)
 
     def load(model: Model | None) -> Problem:
         nonlocal workspace
         if model is not None and model != workspace.problem.model:
             latest = problem.with_model(model)
-            workspace = Workspace(latest, _built_once(latest), checkpoint)
+            is_alike = (latest.response_key, latest.components) == (
+                workspace.problem.response_key,
+                workspace.problem.components,
+            )
+            response = workspace.response if is_alike else _built_once(latest)
+            workspace = Workspace(latest, response, checkpoint, each)
         return workspace.problem
 
     driver = drive(load, {})
     maps: dict[str, Singles] = {}
     running: dict[Future[Any], Call] = {}
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="dopplercv")
     try:
         step = next(driver)
         while True:
@@ -67,7 +85,8 @@ def run_job(
             step = driver.send(answers)
     finally:
         ended.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+        for one in (pool, helpers):
+            one.shutdown(wait=False, cancel_futures=True)
 
 
 def _built_once(problem: Problem) -> Callable[[], Response]:

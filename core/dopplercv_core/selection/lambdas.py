@@ -29,9 +29,12 @@ def next_lambdas(
     # Small weights are slow to fit, so the grid stops where going on could not move the choice.
     levelled = abs(mse[3] - mse[0]) < _LEVEL * se or mse[0] < _EXACT * mean_square
     slow = not cv.converged[0] or cv.iterations[:2].mean() > _SLOW
-    if best < 2 and not (slow or levelled) and lowest > start / 10**_DECADES_DOWN:
-        return (lowest / _RATIO, lowest / _RATIO**2)
+    # Paired errors are small, so one weight at a time shows whether E has turned upward.
+    is_paired = rule == "paired"
+    has_turned = best > 1 or (is_paired and mse[0] - mse[best] > cv.paired_se[0])
+    if not (has_turned or slow or levelled) and lowest > start / 10**_DECADES_DOWN:
+        return (lowest / _RATIO, lowest / _RATIO**2)[: 1 if is_paired else 2]
     map_is_flat = np.isclose(mse[-1], mse[-2], rtol=1e-5, atol=0)
     if cv.furthest(rule) == mse.size - 1 and not map_is_flat and highest < start * 10**_DECADES_UP:
-        return (highest * _RATIO**3, highest * _RATIO**2, highest * _RATIO)
+        return (highest * _RATIO**3, highest * _RATIO**2, highest * _RATIO)[is_paired:]
     return ()

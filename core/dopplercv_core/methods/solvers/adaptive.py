@@ -29,12 +29,13 @@ from dopplercv_core.methods.solvers.reweighting import (
     pilot_weights,
     prices,
 )
-from dopplercv_core.methods.solvers.task import Fit, Task
+from dopplercv_core.methods.solvers.task import ROUND, Fit, Task
 
 SOFTNESS = 0.18  # Of the link. With it, a dark pixel keeps a gradient and can come back.
 
 _DEPTH = 6  # Steps that L-BFGS remembers.
 _COARSEST = 8  # Cells across the map, in the last band of the preconditioner.
+_ROUGH, _ROUGH_ROUND = 1e-3, 3  # A fit to such a tolerance from a warm start takes few steps.
 _DARKEST = 1e-3  # Of the flat level, at the start of a fit.
 
 
@@ -72,8 +73,7 @@ class AdaptiveSolver:
         )
         self._memory = Memory.blank(_DEPTH, self._point.root.size, np.float32)
         maps = np.zeros((response.maps, size, size))
-        maps[0, size // 2, size // 2] = 1
-        self._bands = self._conditioning(float(np.sum(task.weights * response.forward(maps) ** 2)))
+        self._bands = self._conditioning(float(task.weights @ response.of_central_pixel**2))
         if start is None:
             maps[: len(free)] = self.level * self._steady
         else:
@@ -128,7 +128,8 @@ class AdaptiveSolver:
             return change
 
         start = task.objective(task.response.forward(self._maps(point.image)), lam, unit * state[0])
-        iterations, converged = task.converge(advance, start, tolerance)
+        length = ROUND if tolerance < _ROUGH else _ROUGH_ROUND
+        iterations, converged = task.converge(advance, start, tolerance, length=length)
         images = self._maps(point.image)
         model = task.response.forward(images)
         return Fit(

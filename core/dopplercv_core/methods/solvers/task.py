@@ -64,8 +64,7 @@ class Task:
     @property
     def flat_level(self) -> float:
         """The pixel value of the flat maps that best fit the absolute values of the data."""
-        steady = [one.gain is None for one in self.response.components]
-        flat = self.response.forward(np.repeat(steady, self.response.size**2))
+        flat = self.response.of_flat_maps
         fitted = np.sum(self.weights * flat * np.abs(self.flux)) / np.sum(self.weights * flat**2)
         return float(fitted + 1e-12)
 
@@ -86,16 +85,22 @@ class Task:
         return 1 if work > _LARGE else count
 
     def converge(
-        self, advance: Callable[[int], float], start: float, tolerance: float, extra_views: int = 0
+        self,
+        advance: Callable[[int], float],
+        start: float,
+        tolerance: float,
+        extra_views: int = 0,
+        length: int = ROUND,
     ) -> tuple[int, bool]:
         """Iterate from an `objective` of `start`. Return the iterations, and whether it settled.
 
-        `advance` takes a number of steps, and returns the change in ``½ Σ w r² + μ Φ``.
+        `advance` takes a number of steps, and returns the change in ``½ Σ w r² + μ Φ``. A round has
+        `length` of them.
         """
         history, floor, most = [start * self.points / 2], self.floor, self.settings.max_iterations
         iterations, converged = 0, False
         while not converged and iterations < most:
-            count = min(ROUND, most - iterations)
+            count = min(length, most - iterations)
             batch, value = self.batch(count, extra_views), history[-1]
             for _ in range(count // batch):
                 self.checkpoint()

@@ -1,12 +1,15 @@
 """Whether the light turns with the binary, and how freely it may."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.forward.model import USUAL_STRENGTH, Model
 from dopplercv_core.methods import METHODS
+from dopplercv_core.methods.solvers.task import Fit
 from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.pilots import Pilots, by_spectrum, misfits, predicts_better
 from dopplercv_core.pipeline.problem import Problem
@@ -57,19 +60,26 @@ class Modulation(Stage):
 
 
 def _held_out_misfits(workspace: Workspace) -> list[Floats]:
-    """Return each spectrum's misfit under a steady map, and then under each strength."""
+    """Return each spectrum's misfit under a steady map, and then under each strength.
+
+    The strengths end at the first that predicts worse than the one before.
+    """
     model = workspace.problem.model
     steady, usual = (workspace.with_model(model.as_map(s)) for s in (None, USUAL_STRENGTH))
     problem = calibrated(usual)
-    trials = [workspace.with_model(model.as_map(strength)) for strength in _STRENGTHS]
+    trials = (workspace.with_model(model.as_map(strength)) for strength in _STRENGTHS)
+    found: list[Floats] = []
     # Each has its own gains. Those of a steady map take up part of any modulation, and those of a
     # modulated one leave it some of the flickering.
-    predictions = [*_predict(steady, [steady]), *_predict(usual, trials)]
-    return [_varying_misfits(problem, problem.corrected(one)) for one in predictions]
+    for prediction in itertools.chain(_predict(steady, [steady]), _predict(usual, trials)):
+        found.append(_varying_misfits(problem, problem.corrected(prediction)))
+        if len(found) > 2 and found[-1].sum() > found[-2].sum():
+            break
+    return found
 
 
-def _predict(usual: Workspace, trials: list[Workspace]) -> list[Floats]:
-    """Return the spectra, as observed, that each trial predicts without having seen them.
+def _predict(usual: Workspace, trials: Iterable[Workspace]) -> Iterator[Floats]:
+    """Yield the spectra, as observed, that each trial predicts without having seen them.
 
     They have the gains and the sign that suit the `usual` model. Held positive, a steady map
     would lose to modulation wherever there is a dark spot.
@@ -77,13 +87,15 @@ def _predict(usual: Workspace, trials: list[Workspace]) -> list[Floats]:
     problem, model = calibrated(usual), usual.problem.model
     whole = Pilots(usual, problem, problem.used, _PILOT_WEIGHT)
     signed = model.signed or (not model.positive and whole.fit_with_either_sign()[0])
-    predictions = np.zeros((len(trials), len(problem.trail)))
-    for held_out, pilots in whole.folds(_FOLDS):
-        fit = None
-        for prediction, trial in zip(predictions, trials, strict=True):
-            fit = dataclasses.replace(pilots, workspace=trial).fit(signed, fit)
-            prediction[held_out] = fit.model[held_out]
-    return [problem.as_observed(prediction) for prediction in predictions]
+    folds, pilots = zip(*whole.folds(_FOLDS), strict=True)
+    fits: list[Fit | None] = [None] * len(folds)
+    for trial in trials:
+        starts = zip(
+            (dataclasses.replace(one, workspace=trial) for one in pilots), fits, strict=True
+        )
+        fits = list(usual.each(lambda pair: pair[0].fit(signed, pair[1]), starts))
+        models = (held_out * fit.model for held_out, fit in zip(folds, fits, strict=True) if fit)
+        yield problem.as_observed(np.sum(list(models), axis=0))
 
 
 def _varying_misfits(problem: Problem, model: Floats) -> Floats:

@@ -1,27 +1,32 @@
 """How finely the map, the exposures and the spectra are divided."""
 
+import dataclasses
 import math
 
 import numpy as np
 
+from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 from dopplercv_core.forward.exposures import exposure_lengths
 from dopplercv_core.forward.grid import MapGrid
 from dopplercv_core.forward.model import MIN_SIGMA, Model
 from dopplercv_core.limits import MAX_SPECTRA_TIMES_SIZE
-from dopplercv_core.pipeline.problem import Problem
+from dopplercv_core.pipeline.calibrating import calibrated
+from dopplercv_core.pipeline.pilots import held_out_misfits, predicts_better
+from dopplercv_core.pipeline.problem import NO_FINER, Problem
 from dopplercv_core.pipeline.stages.base import Stage
 from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.settings import Settings
 
-# Pixels are σ wide, within these sizes. Beyond them they are as wide as σ allows, up to the last.
+# Pixels are σ wide, within these sizes. Beyond them they are as wide as σ and the line allow.
 _SMALLEST, _USUAL, _LARGEST = 64, 96, 384
 _SIZE_STEP = 8
+_SIGNIFICANT = 2.0  # In standard errors.
 _NOTICEABLE_SMEAR = 0.5  # In σ. It widens a feature by 12%.
 
 
 class Sampling(Stage):
-    """Chooses the size, the smearing and the number of folds. It fits nothing."""
+    """Chooses the size, the smearing and the number of folds."""
 
     label = "choosing the pixels"
 
@@ -32,24 +37,48 @@ class Sampling(Stage):
         problem = workspace.problem
         model, request, folds = problem.model, problem.request, problem.settings.folds
         if "size" in request.find:
-            model = _with_size(problem, model)
+            model = _with_size(workspace, model)
         if "smear" in request.find and "smear" in problem.method.settings:
             model = _with_smear(problem, model)
         if problem.settings.cross_validated and folds != request.folds:
-            model = model.found("folds", folds, "one for each spectrum")
+            few = folds == problem.spectra.size
+            model = model.found(
+                "folds", folds, "one for each spectrum" if few else "as many as λ needs"
+            )
         return model
 
 
-def _with_size(problem: Problem, model: Model) -> Model:
-    vmax, sigma = model.vmax, model.sigma
+def _with_size(workspace: Workspace, model: Model) -> Model:
+    problem, vmax, sigma = workspace.problem, model.vmax, model.sigma
     needed, fine = (
         _SIZE_STEP * math.ceil((2 * vmax * pixels / sigma + 1) / _SIZE_STEP)
         for pixels in (MIN_SIGMA, 1)
     )
     largest = min(_LARGEST, MAX_SPECTRA_TIMES_SIZE // problem.exposures.views)
     size = min(max(_SMALLEST, min(fine, _USUAL), needed), largest)
-    reason = f"pixels of {MapGrid(size, vmax).pixel:.3g} km/s, for a sigma of {sigma:.3g} km/s"
-    return model.found("size", size, reason)
+    cause = f"for a sigma of {sigma:.3g} km/s"
+    if size > 1.5 * _USUAL and (enough := _size_of_line(workspace, size)) < size:
+        size, cause = enough, NO_FINER
+    return model.found("size", size, f"pixels of {MapGrid(size, vmax).pixel:.3g} km/s, {cause}")
+
+
+def _size_of_line(workspace: Workspace, most: int) -> int:
+    """Double the size for as long as that predicts the spectra better.
+
+    A spectrograph may be far sharper than the gas, and time grows faster than the pixels do.
+    """
+    problem = calibrated(workspace)
+
+    def errors(size: int) -> Floats:
+        trial = workspace.on_grid(dataclasses.replace(problem.model, size=size))
+        return held_out_misfits(trial, problem, signed=problem.model.signed)
+
+    size, coarse = _USUAL, errors(_USUAL)
+    while size < most and predicts_better(
+        fine := errors(min(2 * size, most)), coarse, _SIGNIFICANT
+    ):
+        size, coarse = min(2 * size, most), fine
+    return size
 
 
 def _with_smear(problem: Problem, model: Model) -> Model:

@@ -83,8 +83,14 @@ def _with_gamma(workspace: Workspace) -> Model:
 
     # A steady map is quick to fit, and finds its way from far off. It finds a γ in noise too.
     rough = _search(trial(None, model.gamma), _all_residuals)
+    strength = None if model.has_companions else _STRENGTH
+    if rough:  # Both at once, for the searches that follow.
+        list(
+            workspace.each(
+                calibrated, {s: trial(s, rough.gamma) for s in (None, strength)}.values()
+            )
+        )
     if rough and shows_line(trial(None, rough.gamma), _SIGNIFICANT):
-        strength = None if model.has_companions else _STRENGTH
         broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
         start = _sharpest(trial(None, rough.gamma), broad.gamma)
         narrow = _search(trial(strength, start), _narrow_residuals) or _Root(start, math.inf)
@@ -151,7 +157,8 @@ def _scan(pilots: Pilots, near: float) -> float:
     offsets = _SCAN * problem.model.vmax * np.linspace(-1, 1, _SCAN_STEPS)
     offsets = offsets[(observed.min() < near + offsets) & (near + offsets < observed.max())]
     trials = (_shifted(pilots, near + offset - problem.model.gamma) for offset in offsets)
-    objectives = [_narrow_residuals(trial, signed, start)[0].objective for trial in trials]
+    fits = pilots.workspace.each(lambda trial: _narrow_residuals(trial, signed, start)[0], trials)
+    objectives = [fit.objective for fit in fits]
     handicap = 1 + _FAR * np.abs(offsets) / (_SCAN * problem.model.vmax)
     return near + float(offsets[np.argmin(handicap * objectives)])
 
@@ -180,6 +187,7 @@ def _search(workspace: Workspace, residuals: Residuals) -> _Root | None:
         )
 
     low, high, step = -finest / 2, finest / 2, finest
+    list(workspace.each(misfit, (low, high)))
     while not misfit(low).pull > 0 >= misfit(high).pull:
         low, high = (high, high + step) if misfit(high).pull > 0 else (low - step, low)
         if not max(observed.min(), -model.vmax) < low < high < min(observed.max(), model.vmax):

@@ -9,7 +9,7 @@ from dopplercv_core.pipeline.calibrating import calibrated
 from dopplercv_core.pipeline.pilots import Pilots
 from dopplercv_core.pipeline.problem import Problem
 from dopplercv_core.pipeline.stages.base import Stage
-from dopplercv_core.pipeline.workspace import Workspace, build_response
+from dopplercv_core.pipeline.workspace import Workspace
 from dopplercv_core.profiles.extent import extent
 from dopplercv_core.settings import Settings
 
@@ -58,8 +58,6 @@ class VelocityRange(Stage):
 def _spills(workspace: Workspace, problem: Problem, vmax: float) -> bool:
     """Whether a pilot of some range piles light at its edge, as it does with wings beyond it."""
     model = dataclasses.replace(problem.model.as_map(None), vmax=vmax, size=_TRIAL_SIZE)
-    trial = problem.with_model(model)
-    response = build_response(trial)
-    pilots = Pilots(Workspace(trial, lambda: response, workspace.checkpoint), problem, problem.used)
+    pilots = Pilots(workspace.on_grid(model), problem, problem.used)
     power = pilots.fit_with_either_sign()[1].map[0] ** 2
-    return bool(power[trial.grid.distance(0, 0) > _EDGE * vmax].sum() > _SPILT * power.sum())
+    return bool(power[model.grid.distance(0, 0) > _EDGE * vmax].sum() > _SPILT * power.sum())
