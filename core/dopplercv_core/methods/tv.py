@@ -23,7 +23,6 @@ class TotalVariation(Method):
 
     name = "tv"
     label = "Total variation"
-    fold_tolerance = 40
     settings = MODEL_SETTINGS | {
         "penalty",
         "mix",
