@@ -123,8 +123,8 @@ def test_a_line_is_seen_when_a_few_spectra_are_much_better_than_the_rest():
 
 
 def test_fewer_spectra_than_folds():
-    result = dcv.reconstruct(night(spectra=7), auto=True, size=24)
-    assert result.findings["folds"].value == result.cv.fold_mse.shape[1] == 7
+    result = dcv.reconstruct(night(spectra=5), auto=True, size=24)
+    assert result.findings["folds"].value == result.cv.fold_mse.shape[1] == 5
 
 
 @pytest.mark.parametrize(

@@ -52,8 +52,9 @@ def test_beside_a_companion_of_any_strength(strength, offset):
     assert fitted(flux, 40, velocity, companion_velocity=offset).gamma == pytest.approx(40, abs=25)
 
 
-def test_where_nothing_fixes_it_it_is_the_lines_centre_with_a_warning():
-    phases = 0.2 + 0.02 * PHASES
+@pytest.mark.parametrize("span", [0.02, 0.06, 0.12])
+def test_where_nothing_fixes_it_it_is_the_lines_centre_with_a_warning(span):
+    phases = 0.2 + span * PHASES
     result = fitted(spot(0, 0, 300, phases=phases), 170, phases=phases)
     assert result.gamma == pytest.approx(170, abs=30)
     assert (result.findings["gamma"].origin, result.gamma_error) == ("fallback", None)

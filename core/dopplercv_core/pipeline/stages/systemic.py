@@ -33,6 +33,7 @@ _NARROW, _BROAD_ERROR, _VAGUE = 0.075, 0.02, 0.1
 _STRENGTH = 0.3  # Enough for a lit donor. More would imitate a shift of narrow light too.
 _PILOT_WEIGHT = 8
 _SIGNIFICANT = 2.0  # In standard errors: the faintest line that has a γ.
+_SHOWN = 0.05  # The least part of a shift that must show. A sixth of an orbit shows less.
 _REFITS, _REFIT_ITERATIONS = 3, 25
 # The scan for S-waves: its extent in radii of the map, and how much better its ends must fit.
 _SCAN, _SCAN_STEPS, _FAR = 0.2, 11, 0.01
@@ -90,7 +91,11 @@ def _with_gamma(workspace: Workspace) -> Model:
                 calibrated, {s: trial(s, rough.gamma) for s in (None, strength)}.values()
             )
         )
-    if rough and shows_line(trial(None, rough.gamma), _SIGNIFICANT):
+    if (
+        rough
+        and _shows_a_shift(workspace.problem)
+        and shows_line(trial(None, rough.gamma), _SIGNIFICANT)
+    ):
         broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
         start = _sharpest(trial(None, rough.gamma), broad.gamma)
         narrow = _search(trial(strength, start), _narrow_residuals) or _Root(start, math.inf)
@@ -103,6 +108,14 @@ def _with_gamma(workspace: Workspace) -> Model:
             return model.found("gamma", gamma, reason, error)
     reason = "the data do not fix the systemic velocity, so the line's own centre is taken"
     return model.fall_back("gamma", round(model.gamma, 1), reason, "gamma")
+
+
+def _shows_a_shift(problem: Problem) -> bool:
+    """Whether the phases tell a change of γ from a move of the whole map, which is a sinusoid."""
+    angle = 2 * np.pi * problem.trail.phases[problem.spectra]
+    moves = np.column_stack([np.cos(angle), np.sin(angle)])
+    imitated = moves @ np.linalg.lstsq(moves, np.ones_like(angle))[0]
+    return bool(np.mean((1 - imitated) ** 2) > _SHOWN**2)
 
 
 def _is_crossed(workspace: Workspace, gamma: float) -> bool:
