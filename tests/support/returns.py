@@ -11,6 +11,7 @@ import numpy as np
 FREE = {
     "returns-1/spot*": "A spot is now measured on the map that is corrected for the penalty",
     "*/auto/*": "What --auto chooses may improve",
+    "*/spot_of_five_spectra/*/tuple/[12]": "The interval follows the weight that --auto chooses",
     "*/significance": "It may improve",
     "*/gamma_auto/gamma_error": "It may improve",
     "*/period/*/alias*": "Which alias is second, and by how much, depends on how they are ranked",
