@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from dopplercv_core.analysis.measuring.spots import Spot
 
 _LAYOUT_PASSES = 4
-_MAP_VIEW = ("limits", "stretch", "zoom", "title", "radii", "dipole")
+_MAP_VIEW = ("limits", "stretch", "zoom", "title", "remove", "radii", "dipole")
+_TRAIL_VIEW = ("zoom", "divide_gains", "remove")
 _SPEED = Real(unit="km/s")
 _CIRCLE = Numbers("VX VY RADIUS", (_SPEED, _SPEED, Real(above=0, unit="km/s")))
 _ANNULUS = Numbers("INNER OUTER", (_SPEED, _SPEED), ascending=True)
@@ -47,6 +48,11 @@ class Result(Reconstruction):
         result = cls.__new__(cls)
         vars(result).update(vars(reconstruction), trail=Trail._of(reconstruction.trail))
         return result
+
+    def _repr_html_(self) -> str:
+        from dopplercv.plotting.notebook import result_html
+
+        return result_html(self)
 
     def measure(
         self,
@@ -140,7 +146,7 @@ class Result(Reconstruction):
         >>> len(result.plot("map.pdf", width="one-column", stretch="root").axes)
         1
         """
-        from dopplercv.plotting.figures import result_figure
+        from dopplercv.plotting.results import result_figure
 
         return result_figure(self, path, binary, View.of(**view))
 
@@ -171,12 +177,12 @@ class Result(Reconstruction):
         `plot` that concerns a map, or of Matplotlib's `imshow`.
         """
         from dopplercv.plotting import axes_or_current, set_plain_title
-        from dopplercv.plotting.maps import draw_map
+        from dopplercv.plotting.maps import draw_map, shown
 
-        view = {name: style.pop(name) for name in _MAP_VIEW if name in style}
-        ax = draw_map(axes_or_current(ax), self, binary, kind, View(**view), colorbar, **style)
-        if "title" in view:
-            set_plain_title(ax, view["title"], "medium")
+        view = View(**{name: style.pop(name) for name in _MAP_VIEW if name in style})
+        ax = draw_map(axes_or_current(ax), shown(self, view), binary, kind, view, colorbar, **style)
+        if view.title is not None:
+            set_plain_title(ax, view.title, "medium")
         # With square axes a layout needs several passes to find room for the bars.
         if colorbar and (engine := (figure := ax.figure.canvas.figure).get_layout_engine()):
             for _ in range(_LAYOUT_PASSES):
@@ -207,14 +213,16 @@ class Result(Reconstruction):
     ) -> "Axes":
         """Draw the ``"observed"``, ``"model"`` or ``"residual"`` trail, over two cycles.
 
-        `style` is ``colorbar=False``, or any keyword of Matplotlib's `imshow`.
+        `style` is ``colorbar=False``, `plot`'s `zoom`, `divide_gains` or `remove`, or any keyword
+        of Matplotlib's `imshow`.
         """
         from dopplercv.plotting import axes_or_current
+        from dopplercv.plotting.maps import shown
         from dopplercv.plotting.trails import draw_fitted_trail
 
-        return draw_fitted_trail(
-            axes_or_current(ax), self, kind, View(phase_bins=phase_bins), **style
-        )
+        own = {name: style.pop(name) for name in _TRAIL_VIEW if name in style}
+        view = View(phase_bins=phase_bins, **own)
+        return draw_fitted_trail(axes_or_current(ax), shown(self, view), kind, view, **style)
 
 
 def load(path: PathLike) -> Result:

@@ -34,6 +34,11 @@ class Trail(trail.Trail):
 
     select.__doc__ = trail.Trail.select.__doc__
 
+    def _repr_html_(self) -> str:
+        from dopplercv.plotting.notebook import trail_html
+
+        return trail_html(self)
+
     def _has_phases_as_read(self) -> bool:
         read = self._phases_as_read
         return read is not None and bool(np.isin(self.phases, read).all())

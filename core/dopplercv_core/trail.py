@@ -172,6 +172,8 @@ class Trail:
             return
         if name in _LABELS:  # No array depends on them, so none need be copied.
             vars(self)[name] = _LABELS[name](value)
+            if name == "name" and "notes" in vars(self):
+                self.notes = tuple(note for note in self.notes if note.kind != "unnamed")
             return
         if name in POINT_ARRAYS and np.ndim(value) == 2 and np.size(value) == len(self):
             value = np.ravel(value)

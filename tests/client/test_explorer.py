@@ -47,15 +47,45 @@ def point(page, name, across, up):
     ActionChains(page).move_to_element_with_offset(canvas, x - width / 2, y - height / 2).perform()
 
 
+def zoom_of(page):
+    return float(page.find_element("id", "zoom").get_property("value"))
+
+
+def slide(page, name, value):
+    page.execute_script(
+        "arguments[0].value = arguments[1];"
+        "arguments[0].dispatchEvent(new Event('input', {bubbles: true}))",
+        page.find_element("id", name),
+        value,
+    )
+
+
+def test_the_map_is_square_zooms_and_has_a_bar(page):
+    size = page.find_element("id", "map").size
+    assert size["width"] - 62 == pytest.approx(size["height"] - 44, abs=1)
+    slide(page, "zoom", 500)
+    point(page, "map", 0.9, 0.5)
+    assert float(page.find_element("id", "readout").text.split()[1][:-1]) == pytest.approx(
+        400, abs=9
+    )
+    assert "--zoom 500" in page.find_element("id", "command").text
+    ends = page.execute_script(
+        "const bar = document.getElementById('bar');"
+        "const red = x => bar.getContext('2d').getImageData(x, 12, 1, 1).data[0];"
+        "return [red(55), red(bar.width - 13)]"
+    )
+    assert ends[0] < 20 < 230 < ends[1]
+
+
 def test_names_stay_text_and_nothing_is_fetched(page):
     assert page.find_element("id", "title").text == page.title == NAME
     assert page.find_element("id", "which").text.startswith("<b>0, phase 0.000")
     assert page.execute_script("return performance.getEntriesByType('resource').length") == 0
 
 
-def test_the_map_draws_its_s_wave_on_each_trail(page, result):
+def test_the_map_draws_its_s_wave_on_each_trail(page):
     point(page, "map", 0.3, 0.7)
-    vx, vy = result.grid.edge * np.array([-0.4, 0.4])
+    vx, vy = zoom_of(page) * np.array([-0.4, 0.4])
     for kind in ("observed", "model", "residual"):
         across, up = np.transpose(page.execute_script(MARKED, kind))
         wave = -vx * np.cos(4 * np.pi * up) + vy * np.sin(4 * np.pi * up)
@@ -63,21 +93,16 @@ def test_the_map_draws_its_s_wave_on_each_trail(page, result):
         np.testing.assert_allclose(2050 * (2 * across - 1), wave, atol=90)
 
 
-def test_a_trail_draws_its_line_on_the_map_and_shows_its_spectrum(page, result):
+def test_a_trail_draws_its_line_on_the_map_and_shows_its_spectrum(page):
     point(page, "model", 0.6, 1.125 / 2)
-    vx, vy = result.grid.edge * (2 * np.transpose(page.execute_script(MARKED, "map")) - 1)
+    vx, vy = zoom_of(page) * (2 * np.transpose(page.execute_script(MARKED, "map")) - 1)
     np.testing.assert_allclose((vy - vx) / np.sqrt(2), 410, atol=50)
     assert page.find_element("id", "which").text.startswith("<b>2, phase 0.125")
 
 
 def test_the_sliders_give_a_command_that_runs(page):
     for name, value in (("q", 0.5), ("k1", 150), ("stretch", 2)):
-        page.execute_script(
-            "arguments[0].value = arguments[1];"
-            "arguments[0].dispatchEvent(new Event('input', {bubbles: true}))",
-            page.find_element("id", name),
-            value,
-        )
+        slide(page, name, value)
     words = shlex.split(page.find_element("id", "command").text)
     assert (words[2], words[6], words[-4:]) == (
         "my $map.fits",

@@ -9,8 +9,9 @@ from matplotlib.image import imread
 import dopplercv as dcv
 from dopplercv.options.view import CURVES, MAPS, TRAILS
 from dopplercv.plotting.redrawing import in_position, inside_out
-from dopplercv.preparing.raster import rasterise
+from dopplercv.preparing.raster import Bins, rasterise
 from dopplercv_core.forward.grid import MapGrid
+from dopplercv_core.simulation.nights import observe
 from support.command import run
 
 
@@ -70,7 +71,7 @@ def test_uneven_spectra_fill_the_trail_and_none_vanishes():
         assert np.nanmax(image) > 0
     assert np.isfinite(image[4:276]).all()
     assert np.isnan(image[290:390]).all()
-    binned = rasterise(trail, trail.phase, edges, bins=10)[:, 0]
+    binned = rasterise(trail, trail.phase, edges, Bins(10, np.ones(60)))[:, 0]
     np.testing.assert_allclose(binned[:7], np.arange(7) / 10 + 0.05, atol=0.03)
 
 
@@ -136,8 +137,8 @@ def test_redrawn_maps_put_a_spot_where_the_formulas_do(result):
             2 * np.array(np.unravel_index(np.nanargmax(image), image.shape)) / (len(image) - 1) - 1
         )[::-1] * edge
 
-    np.testing.assert_allclose(peak(inside_out(spot, grid), 1500), [-688, -86], atol=20)
-    image, reach = in_position(spot, grid, binary)
+    np.testing.assert_allclose(peak(inside_out(spot, grid, 1500), 1500), [-688, -86], atol=20)
+    image, reach = in_position(spot, grid, binary, 1500)
     np.testing.assert_allclose(peak(image, reach), [0, 500**2 / 1.25 / 800**2], atol=0.012)
     assert np.nansum(image) * (2 * reach / (len(image) - 1)) ** 2 == pytest.approx(
         spot.sum(), rel=0.03
@@ -164,3 +165,130 @@ def test_no_label_is_cut_by_the_edge_of_the_file(result, tmp_path, width, scale)
     dataclasses.replace(result, map=scale * result.map).plot(tmp_path / "a.png", width=width)
     image = imread(tmp_path / "a.png")
     assert image[[0, -1]].min() == image[:, [0, -1]].min() == 1
+
+
+@pytest.fixture(scope="module")
+def rough():
+    """A disc and a donor, with one cloudy spectrum, and an eclipse that is masked."""
+    velocity, phases = np.linspace(-3000, 3000, 121), np.arange(40) / 40
+    angle = 2 * np.pi * phases[:, np.newaxis]
+    disc = observe("disc", velocity, phases, 80)
+    donor = 0.6 * disc.max() * np.exp(-0.5 * ((velocity - 330 * np.sin(angle)) / 95) ** 2)
+    gain = np.where(np.arange(40) == 21, 0.4, 1)[:, np.newaxis]
+    noise = np.random.default_rng(0).normal(0, 0.01 * disc.max(), disc.shape)
+    trail = dcv.Trail(velocity, gain * (disc + donor) + noise, phases, sigma=80)
+    options = {"method": "adaptive", "calibrate": True, "mask_phase": [(0.94, 0.06)]}
+    return dcv.reconstruct(trail, size=64, vmax=2800, folds=3, **options), disc
+
+
+def drawn_trail(result, **view):
+    ax = result.plot_trail(Figure().subplots(), **view)
+    return ax, np.ma.filled(ax.images[0].get_array(), np.nan)
+
+
+def test_the_default_view_frames_the_light_and_holds_the_donor(rough):
+    result, _ = rough
+    edge = result.plot_map(Figure().subplots()).get_xlim()[1]
+    inside = np.abs(result.grid.velocities).max(axis=0) < edge
+    assert edge < 0.65 * result.grid.edge
+    assert result.map[inside].sum() > 0.9 * result.map.sum()
+    fast = dcv.Binary(k1=100, k2=1400)
+    ax = result.plot_map(Figure().subplots(), binary=fast)
+    assert ax.get_ylim()[1] > fast.curves()["Roche lobe"][1].max()
+
+
+def test_zoom_reaches_every_panel(rough):
+    axes = rough[0].plot(panels="map,asymmetric,inside-out,observed,residual", zoom=700).axes
+    assert {ax.get_xlim() for ax in axes} == {(-700, 700)}
+
+
+def test_a_lone_map_fills_its_column(result):
+    figure = result.plot(width="one-column")
+    assert figure.axes[0].get_position().width > 0.8
+    assert figure.axes[0].texts[:] == []
+
+
+@pytest.mark.parametrize("width", ["one-column", "two-column"])
+@pytest.mark.parametrize(
+    "panels", ["map,cv,gains,observed,model", "map,asymmetric,inside-out", "observed,model"]
+)
+def test_panels_are_lettered_keep_apart_and_fit_a_page(rough, width, panels):
+    binary = dcv.Binary(q=0.3, k1=100)
+    figure = rough[0].plot(width=width, panels=panels, binary=binary, radii="tidal,3:1")
+    figure.draw_without_rendering()
+    assert figure.get_figheight() * 25.4 <= 225.01
+    letters = [ax.texts[-1].get_text() for ax in figure.axes]
+    assert letters == [f"({letter})" for letter in "abcde"[: len(letters)]]
+    legends = [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
+    assert legends
+    for ax in figure.axes:
+        assert all(figure.bbox.contains(*corner) for corner in ax.get_tightbbox().corners())
+        assert not any(ax.bbox.padded(-1).overlaps(legend) for legend in legends)
+        others = (other.bbox for other in figure.axes if other is not ax)
+        assert not any(map(ax.xaxis.label.get_window_extent().overlaps, others))
+
+
+@pytest.mark.parametrize(
+    ("stretch", "words"), [("linear", "pixel"), ("root", "root scale"), ("asinh", "asinh scale")]
+)
+def test_a_bar_names_its_stretch(result, stretch, words):
+    ax = result.plot_map(Figure().subplots(), stretch=stretch, limits=(0, 5))
+    assert ax.child_axes[0].get_ylabel().endswith(words)
+
+
+@pytest.mark.parametrize("unit", [1e-17, 1e-3, 1, 1e9])
+def test_the_errors_axis_has_short_numbers_in_any_unit(result, unit):
+    cv = dataclasses.replace(result.cv, fold_mse=result.cv.fold_mse * unit**2)
+    ax = dataclasses.replace(result, cv=cv).plot_cv(Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert max(len(label.get_text()) for label in ax.get_yticklabels()) <= 5
+    assert ax.yaxis.get_offset_text().get_text() == ""
+
+
+@pytest.mark.parametrize("name", ["list", "night 2.lis"])
+def test_a_lists_name_is_no_title(tmp_path, name):
+    wavelength = np.linspace(6480, 6640, 200)
+    for number in range(8):
+        flux = 1 + np.exp(-(((wavelength - 6563 - 4 * np.sin(number)) / 8) ** 2))
+        np.savetxt(tmp_path / f"s{number}.txt", np.c_[wavelength, flux])
+    (tmp_path / name).write_text("".join(f"s{n}.txt {n / 8}\n" for n in range(8)))
+    trail = dcv.read(tmp_path / name, line="Halpha")
+    dcv.reconstruct(trail, sigma=150, size=16, lam=1).write(tmp_path / "a.fits")
+    assert dcv.load(tmp_path / "a.fits").plot().get_suptitle() == "Hα"
+    trail.name = "RR Pic"
+    assert trail.plot().get_suptitle() == "RR Pic, Hα"
+
+
+def test_a_masked_eclipse_is_shown_and_marked_but_has_no_model(rough):
+    ax, observed = drawn_trail(rough[0])
+    assert np.isfinite(observed[0]).all()
+    assert any(np.allclose(sorted(set(line.get_ydata())), [0.94, 1.06]) for line in ax.lines)
+    assert np.isnan(drawn_trail(rough[0], kind="model")[1][0]).all()
+
+
+def test_a_cloudy_spectrum_is_levelled_or_weighted_out(rough, result):
+    def stripe(row, beside, **view):
+        light = np.nansum(drawn_trail(rough[0], **view)[1], axis=1)
+        return light[row] / light[beside]
+
+    assert stripe(210, 200) == pytest.approx(0.4, abs=0.03)
+    assert stripe(210, 200, divide_gains=True) == pytest.approx(1, abs=0.03)
+    assert stripe(10, 9, phase_bins=20) == pytest.approx(1, abs=0.02)  # A plain mean gives 0.7.
+    with pytest.raises(dcv.InputError, match="needs gains"):
+        result.plot(divide_gains=True)
+
+
+def test_the_donor_is_taken_out_and_the_disc_stays(rough):
+    result, disc = rough
+    truth = rasterise(result.trail, disc.ravel(), np.linspace(-3000, 3000, 601))[40:360]
+
+    def misfit(**view):
+        return np.std(drawn_trail(result, divide_gains=True, **view)[1][40:360] - truth)
+
+    assert misfit(remove=(0, 330, 220)) < 0.3 * misfit()
+    shown = result.plot_map(Figure().subplots(), remove=(0, 330, 220)).images[0].get_array()
+    outside = result.grid.distance(0, 330) > 220
+    np.testing.assert_array_equal(shown[outside], result.map[outside])
+    assert shown[~outside].max() < 0.3 * result.map.max()
+    with pytest.raises(dcv.InputError, match="must hold a pixel"):
+        result.plot(remove=(9000, 0, 100))

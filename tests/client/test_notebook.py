@@ -1,5 +1,6 @@
 """The Python interface explains itself."""
 
+import dataclasses
 import doctest
 import inspect
 import pickle
@@ -8,6 +9,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
 
 import astropy.units as u
 import numpy as np
@@ -194,3 +196,17 @@ def test_a_result_survives_pickling(result):
     again = pickle.loads(pickle.dumps(result))
     assert_same(again, result)
     assert not again.trail.phase.flags.writeable
+
+
+def test_things_show_themselves_and_names_stay_text(result):
+    trail = result.trail.select(slice(None))
+    trail.name, trail.notes = "<b>$V$", ["<script>"]
+    doubted = dataclasses.replace(result, trail=trail, warnings=("<i> & so on",))
+    for page, words in ((trail._repr_html_(), "&lt;script"), (doubted._repr_html_(), "&lt;i&gt;")):
+        assert words in page
+        assert "&lt;b&gt;$V$" in page
+        assert 'src="data:image/png;base64,iVBOR' in page
+    for table in (result.measure(), dcv.orbit(trail)):
+        page = ElementTree.fromstring(table._repr_html_())
+        names = [row[0].text for row in page.iter("tr")][1:]
+        assert names == [row[0] for row in table.rows()] != []

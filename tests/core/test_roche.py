@@ -3,6 +3,7 @@ import pytest
 
 import dopplercv as dcv
 from dopplercv_core.binary import roche
+from dopplercv_core.binary.dipoles import field_line
 
 RATIOS = [0.002, 0.05, 0.35, 1, 3, 500]
 
@@ -81,3 +82,17 @@ def test_the_radii_of_u_gem(name, speed):
 def test_the_dipole_lines_of_v834_cen(leaving, start, halfway):
     line = dcv.Binary(k1=52.35, k2=339.93).dipole(36, 20, leaving)
     np.testing.assert_allclose(line[:, [0, 100]].T, [start, halfway], atol=3)
+
+
+@pytest.mark.parametrize("leaving", [5, 25])
+def test_a_dipole_line_starts_with_the_streams_speed_along_a_field_that_turns(leaving):
+    q, (azimuth, tilt) = 0.154, np.radians([36, 20])
+    position, velocity = (part[:, 0] for part in field_line(q, 36, 20, leaving))
+    pole = np.array([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)])
+    outward = position / np.linalg.norm(position)
+    field = 3 * (pole @ outward) * outward - pole
+    field /= np.linalg.norm(field)
+    turning = [-position[1], position[0] - q / (1 + q), 0]
+    path = roche.stream(q, 2000)
+    vx, vy = path[2:, np.argmin(np.hypot(*(path[:2].T - position[:2]).T))]
+    np.testing.assert_allclose(velocity - turning, (field[:2] @ [vx, vy]) * field, atol=2e-3)

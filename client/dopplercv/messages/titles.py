@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dopplercv_core.trail import Trail
 
+_FILE_NAME = re.compile(r".+\.[A-Za-z][A-Za-z0-9]{0,4}")  # No star's name ends as these do.
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε"}
 
 
@@ -18,12 +19,24 @@ def printable(text: str) -> str:
 
 def title_of(trail: "Trail") -> str:
     """Return the object and the line, as a figure is headed."""
-    return ", ".join(filter(None, (trail.name, line_of(trail))))
+    return ", ".join(filter(None, (object_of(trail), line_of(trail))))
+
+
+def object_of(trail: "Trail") -> str:
+    """Return the star's name, or nothing if the trail is only called after its file."""
+    is_unnamed = any(note.kind == "unnamed" for note in trail.notes)
+    return "" if is_unnamed else starlike(trail.name)
+
+
+def starlike(name: str) -> str:
+    """Return a name, unless it is plainly a file's."""
+    return "" if _FILE_NAME.fullmatch(name) else name
 
 
 def line_of(trail: "Trail") -> str:
     """Return the line as it is printed, such as "He II 4686"."""
     line = trail.line or (f"{trail.rest:g} Å" if trail.rest else "")
+    line = re.sub("^template .*", "Skew map", line)  # The rest is a file's name.
     for name, letter in _GREEK.items():
         line = re.sub(f"^H{name}$", f"H{letter}", line)
     return re.sub(r"^(He|Ca)(I+)(\w+)$", r"\1 \2 \3", line)

@@ -251,6 +251,8 @@ class PlotKeywords(TypedDict, total=False):
     title: str | None
     width: Literal["screen", "one-column", "two-column"] | None
     phase_bins: int | None
+    divide_gains: bool | None
+    remove: Values | None
     radii: str | Values | None
     dipole: Values | None
 

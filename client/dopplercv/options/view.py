@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dopplercv_core.options.declaration import Options, option
-from dopplercv_core.options.kinds import Choice, Choices, Integer, Numbers, Real, Text
+from dopplercv_core.options.kinds import Choice, Choices, Flag, Integer, Numbers, Real, Text
 
 MAPS = (
     *("map", "asymmetric", "inside-out", "position"),
@@ -12,7 +12,7 @@ MAPS = (
 CURVES = ("cv", "gains")
 TRAILS = ("observed", "model", "residual")
 
-_ANGLE = Real(unit="deg")
+_ANGLE, _SPEED = Real(unit="deg"), Real(unit="km/s")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,10 @@ class View(Options):
         "Of the map's colours. By default linear, or asinh if a peak would hide the rest.",
     )
     zoom: float | None = option(
-        None, Real(above=0, unit="km/s"), "", "Show the map out to this velocity."
+        None,
+        Real(above=0, unit="km/s"),
+        "",
+        "Show maps and trails out to this velocity. By default a map frames its light.",
     )
     title: str | None = option(None, Text(), "", "By default the object and the line.")
     width: str = option(
@@ -47,6 +50,15 @@ class View(Options):
     )
     phase_bins: int | None = option(
         None, Integer(2, 400), "", "Average the trails in this many bins of phase."
+    )
+    divide_gains: bool = option(
+        False, Flag(), "", "Show the trails with each spectrum's gain and baseline taken out."
+    )
+    remove: tuple[float, ...] | None = option(
+        None,
+        Numbers("VX VY RADIUS", (_SPEED, _SPEED, Real(above=0, unit="km/s"))),
+        "",
+        "Take the feature in this circle, such as the donor, out of the maps and the trails.",
     )
     radii: tuple[str, ...] = option(
         (),

@@ -37,8 +37,8 @@ class Axes {
     return [value(across, this.xRange), value(up, this.yRange)];
   }
 
-  // Clears the canvas, draws the frame and any image, and clips what follows to the frame.
-  begin(image) {
+  // Clears the canvas, draws the frame, and clips what follows to it.
+  begin() {
     const {canvas, pen, width, height} = this;
     canvas.width = canvas.clientWidth * devicePixelRatio;
     canvas.height = canvas.clientHeight * devicePixelRatio;
@@ -49,22 +49,27 @@ class Axes {
       pen.fillText(text, x, y);
     };
     const words = value => String(Number(value.toPrecision(3))).replace("-", "−");
-    for (const x of ticks(...this.xRange, width / 55)) {
+    for (const x of ticks(...this.xRange, width / 62)) {
       write(words(x), this.toPixels([x, 0])[0], MARGIN.top + height + 15, "center");
     }
-    for (const y of ticks(...this.yRange, height / 45)) {
+    for (const y of this.yLabel ? ticks(...this.yRange, height / 45) : []) {
       write(words(y), MARGIN.left - 4, this.toPixels([0, y])[1] + 4, "right");
     }
     write(this.xLabel, MARGIN.left + width / 2, MARGIN.top + height + 32, "center");
     pen.rotate(-Math.PI / 2);
     write(this.yLabel, -MARGIN.top - height / 2, 11, "center");
     pen.rotate(Math.PI / 2);
-    pen.imageSmoothingEnabled = false;
-    if (image) pen.drawImage(image, MARGIN.left, MARGIN.top, width, height);
     pen.beginPath();
     pen.rect(MARGIN.left, MARGIN.top, width, height);
     pen.stroke();
     pen.clip();
+  }
+
+  // Draws a picture that covers these ranges of the data.
+  show(image, [left, right], [bottom, top]) {
+    const [[x0, y0], [x1, y1]] = [[left, top], [right, bottom]].map(corner => this.toPixels(corner));
+    this.pen.imageSmoothingEnabled = false;
+    this.pen.drawImage(image, x0, y0, x1 - x0, y1 - y0);
   }
 
   // A point that is not a number breaks the line.

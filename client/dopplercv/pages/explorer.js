@@ -2,6 +2,7 @@
 "use strict";
 
 const ROWS = 300; // Of a trail, for one cycle.
+const FINE = 360; // The map is interpolated to this many pixels across the view.
 const MARK = "#2BD96B";
 const BINARY = "#7FE3FF";
 // Each takes a value over the greatest. They are those of dopplercv.plotting.colours.
@@ -38,6 +39,7 @@ class Explorer {
     this.fluxRange = [quantile(observed, 0.002), quantile(observed, 0.999)];
     const range = [-data.edge, data.edge];
     this.map = new Axes(element("map"), range, range, "vx (km/s)", "vy (km/s)");
+    this.bar = new Axes(element("bar"), [0, 1], [0, 1], "Flux × km/s per pixel", "");
     this.spectrum = new Axes(element("spectrum"), data.velocities, [0, 1], "v − γ (km/s)", "Flux / peak");
     this.rows = this.spectraByRow();
     this.trails = Object.keys(this.values).map(kind => ({
@@ -72,7 +74,14 @@ class Explorer {
   }
 
   applyControls() {
-    const {size, source} = this.data;
+    const {source, velocities, frame, edge} = this.data;
+    const zoom = Math.round(element("zoom").valueAsNumber);
+    // Until the view is narrower than the first, the trails keep their continuum.
+    const isZoomed = zoom < Math.round(frame ?? edge);
+    this.map.xRange = this.map.yRange = [-zoom, zoom];
+    for (const axes of [this.spectrum, ...this.trails.map(trail => trail.axes)]) {
+      axes.xRange = isZoomed ? [-zoom, zoom] : velocities;
+    }
     const stretch = Object.keys(STRETCHES)[element("stretch").value];
     const [top, q, k1] = ["top", "q", "k1"].map(id => Number(element(id).valueAsNumber.toPrecision(4)));
     const deepest = quantile(this.image, 0);
@@ -80,25 +89,37 @@ class Explorer {
     const high = Number((top * this.peak).toPrecision(3)) || (low ? 0 : 1);
     const largest = Math.max(high, -low);
     const scaled = value => STRETCHES[stretch](value / largest);
-    this.mapPicture = picture(size, size, (row, column) => {
-      const value = this.image[row * size + column];
+    const colour = value => {
       if (value >= 0 || low === 0) return shade(COLOURS.inferno, scaled(value) / scaled(high) || 0);
       const depth = (scaled(value) / scaled(low)) ** 1.3 * Math.min(1, 2 * scaled(-low) / (scaled(high) + scaled(-low)));
       return [90 * depth, 180 * depth, 255 * depth];
-    });
+    };
+    const speed = index => zoom * ((2 * index + 1) / FINE - 1);
+    this.mapPicture = picture(FINE, FINE, (row, column) => colour(this.valueAt(speed(column), speed(row))));
+    this.bar.xRange = [low, high];
+    this.barPicture = picture(1, FINE, (_, column) => colour(low + (high - low) * (column + 0.5) / FINE));
     this.curves = element("binary").checked ? rocheCurves(q, k1) : null;
-    const shown = {stretch, top: `${Math.round(100 * top)}%`, q, k1: `${k1} km/s`};
+    const shown = {zoom: `${zoom} km/s`, stretch, top: `${Math.round(100 * top)}%`, q, k1: `${k1} km/s`};
     for (const [id, words] of Object.entries(shown)) element(id).nextElementSibling.value = words;
     const orbit = this.curves ? ` --q ${q} --k1 ${k1}` : "";
     element("command").textContent =
-      `dopplercv plot ${source} -o map.pdf --stretch ${stretch} --limits ${low} ${high}${orbit}`;
+      `dopplercv plot ${source} -o map.pdf --stretch ${stretch} --limits ${low} ${high} --zoom ${zoom}${orbit}`;
+  }
+
+  // Interpolates the map between its pixels' centres.
+  valueAt(vx, vy) {
+    const {size, edge} = this.data;
+    const [x, y] = [vx, vy].map(v => Math.max(0, Math.min(size - 1.001, (v + edge) / (2 * edge) * size - 0.5)));
+    const along = row => {
+      const at = row * size + Math.floor(x);
+      return this.image[at] + (x % 1) * (this.image[at + 1] - this.image[at]);
+    };
+    return (1 - y % 1) * along(Math.floor(y)) + (y % 1) * along(Math.floor(y) + 1);
   }
 
   pointAtMap(place) {
-    const {size, edge} = this.data;
-    const [column, row] = place.map(v => Math.min(size - 1, Math.floor((v + edge) / (2 * edge) * size)));
     [this.pixel, this.point] = [place, null];
-    const value = this.image[row * size + column].toPrecision(3);
+    const value = this.valueAt(...place).toPrecision(3);
     element("readout").textContent = `vx ${place[0].toFixed(0)}, vy ${place[1].toFixed(0)} km/s: ${value}`;
   }
 
@@ -112,7 +133,8 @@ class Explorer {
   draw() {
     this.drawMap();
     for (const {axes, image} of this.trails) {
-      axes.begin(image);
+      axes.begin();
+      axes.show(image, this.data.velocities, [0, 2]);
       const phases = sequence(201).map(i => i / 100);
       if (this.pixel) axes.line(phases.map(phase => [sWave(this.pixel, phase), phase]), MARK);
       for (const cycle of this.point ? [0, 1] : []) {
@@ -123,7 +145,11 @@ class Explorer {
   }
 
   drawMap() {
-    this.map.begin(this.mapPicture);
+    this.bar.begin();
+    this.bar.show(this.barPicture, this.bar.xRange, this.bar.yRange);
+    this.map.canvas.style.height = `${this.map.width + MARGIN.top + MARGIN.bottom}px`; // Square within its frame.
+    this.map.begin();
+    this.map.show(this.mapPicture, this.map.xRange, this.map.yRange);
     for (const [name, points] of Object.entries(this.curves ?? {})) {
       this.map.line(points, BINARY, name === "keplerian" ? [5, 4] : []);
     }
@@ -157,6 +183,8 @@ class Explorer {
 function explore(data) {
   const explorer = new Explorer(data);
   document.title = element("title").textContent = data.title;
+  const [edge, frame] = [data.edge, data.frame ?? data.edge].map(Math.round); // Older surveys have no frame.
+  Object.assign(element("zoom"), {max: edge, min: Math.ceil(frame / 10), value: frame});
   for (const [id, value] of Object.entries(data.binary ?? {})) {
     const slider = element(id);
     Object.assign(slider, {min: Math.min(slider.min, value), max: Math.max(slider.max, value), value});

@@ -15,6 +15,7 @@ from dopplercv.preparing.raster import spans, strips
 from dopplercv.writing.output import PathLike, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.results.framing import frame_of
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _MOST_COLUMNS = 400
@@ -45,10 +46,11 @@ def content(result: Reconstruction, binary: Binary | None, source: str) -> dict[
         for values in (trail.flux, result.model)
     )
     return {
-        "title": printable(title_of(trail)),
+        "title": printable(title_of(trail) or trail.name),
         "source": shlex.quote(printable(source if source[:1] != "-" else f"./{source}")),
         "size": result.grid.size,
         "edge": result.grid.edge,
+        "frame": frame_of(result, binary),
         "map": _packed(result.map),
         "velocities": (edges[[0, -1]] - result.gamma).tolist(),
         "columns": columns,

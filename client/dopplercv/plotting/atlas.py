@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from dopplercv.messages.titles import line_of, title_of
+from dopplercv.messages.titles import line_of, object_of, title_of
 from dopplercv.options.view import View
 from dopplercv.plotting import set_plain_title
 from dopplercv.plotting.colours import limits_of, stretch_of
@@ -15,6 +15,7 @@ from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail, flux_style
 from dopplercv.writing.output import PathLike
 from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.results.framing import frame_of
 from dopplercv_core.results.ranking import is_doubtful, verdict_of
 from dopplercv_core.results.reconstruction import Reconstruction
 
@@ -34,8 +35,8 @@ def atlas_figure(
     first, columns = next(iter(results.values())), min(len(results), _MOST_COLUMNS)
     bands = -(-len(results) // columns)
     # One broad line should not shrink the maps of all the others.
-    edge = statistics.median(one.grid.edge for one in results.values())
-    title = title_of(first.trail) if subsets else first.trail.name
+    edge = statistics.median(frame_of(one, binary) for one in results.values())
+    title = title_of(first.trail) if subsets else object_of(first.trail)
     figure = new_figure((1.4 + 2.9 * columns, 8.2 * bands), title, path)
     grid = figure.subplots(3 * bands, columns, squeeze=False)
     view, style = View(zoom=edge), {}
@@ -49,7 +50,7 @@ def atlas_figure(
         bar = not subsets or place % columns == columns - 1 or place == len(results) - 1
         for ax, kind in ((observed, "observed"), (model, "model")):
             draw_fitted_trail(ax, result, kind, view, colorbar=bar and subsets, **style)
-            ax.set(xlim=(-edge, edge), title="", ylabel=f"Phase ({kind})", box_aspect=1)
+            ax.set(title="", ylabel=f"Phase ({kind})", box_aspect=1)
         set_plain_title(observed, label.replace("-", " ", 1) if subsets else line_of(result.trail))
         observed.set_xlabel("")
         draw_map(bottom, result, binary, view=view, colorbar=bar and subsets)

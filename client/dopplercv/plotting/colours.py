@@ -1,24 +1,30 @@
 """Colour scales, and their bars."""
 
-import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import AsinhNorm, Colormap, FuncNorm, ListedColormap, Normalize
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from dopplercv.options.view import View
+from dopplercv.plotting.labels import in_powers
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import suggestion
+from dopplercv_core.results.framing import typical_light
 
 _DAZZLING = 3.0  # The peak over the typical lit pixel, beyond which a linear scale hides the rest.
 _ABSORPTION = 0.25  # Of the peak. Shallower negative values are noise, and are drawn as the sky.
 _SOFTENING = 0.12  # Of the range: where the asinh stretch turns from linear to logarithmic.
 _ROOM = 7.5  # For a bar and its labels, in heights of the type.
+_STRETCHES = {AsinhNorm: "asinh scale", FuncNorm: "square-root scale"}
+
+Bar = bool | Literal["above"]
 
 
 def colour_map(name: Any) -> Colormap:
@@ -39,11 +45,9 @@ def limits_of(image: Floats, view: View) -> tuple[float, float]:
 
 def stretch_of(image: Floats, view: View) -> str:
     """Return the name of the stretch."""
-    lit = np.sort(image[image > 0])
-    if view.stretch or view.limits or not lit.size:
+    if view.stretch or view.limits or not (image > 0).any():
         return view.stretch or "linear"
-    typical = lit[np.searchsorted(np.cumsum(lit), lit.sum() / 2)]
-    return "asinh" if lit[-1] > _DAZZLING * typical else "linear"
+    return "asinh" if np.nanmax(image) > _DAZZLING * typical_light(image) else "linear"
 
 
 def light_style(image: Floats, view: View) -> dict[str, Any]:
@@ -69,21 +73,37 @@ def signed_style(peak: float) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "norm": Normalize(-peak or -1, peak or 1)}
 
 
-def add_bar(ax: Axes, image: ScalarMappable, label: str = "") -> None:
-    """Put a colour bar beside some axes, within the room that they had."""
-    figure = ax.figure.canvas.figure
-    if figure.get_layout_engine() is None:
-        box = ax.get_position(original=True)
-        room = _ROOM * ax.xaxis.label.get_fontsize() / 72 * figure.dpi / ax.figure.bbox.width  # type: ignore[operator]
-        ax.set_position((box.x0, box.y0, max(box.width - room, box.width / 2), box.height))
-        ax.set_in_layout(True)
-    largest = float(np.abs(image.get_clim()).max()) or 1
-    power = math.floor(math.log10(largest))
-    power = 0 if -2 < power < 3 else power
-    if power:
-        label = f"{label} ($10^{{{power}}}$)" if label else f"× $10^{{{power}}}$"
-    words = FuncFormatter(lambda value, _: f"{value / 10.0**power:g}".replace("-", "−"))
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=label)
-    bar.set_ticks(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    bar.formatter = words
+def add_bar(ax: Axes, image: ScalarMappable, label: str = "", place: Bar = True) -> None:
+    """Put a colour bar beside some axes, within the room that they had, or else above them."""
+    figure, above = ax.figure.canvas.figure, place == "above"
+    em = FontProperties(size=ax.xaxis.label.get_fontsize()).get_size_in_points() / 72
+    if above:
+        inches_up = figure.dpi_scale_trans + ScaledTranslation(0, 1, ax.transAxes)  # type: ignore[arg-type]
+        slot = ax.inset_axes(
+            (0, 0.35 * em, 1, 0.55 * em),
+            transform=blended_transform_factory(ax.transAxes, inches_up),
+        )
+    else:
+        if figure.get_layout_engine() is None:
+            box, room = (
+                ax.get_position(original=True),
+                _ROOM * em * figure.dpi / ax.figure.bbox.width,
+            )
+            ax.set_position((box.x0, box.y0, max(box.width - room, box.width / 2), box.height))
+            ax.set_in_layout(True)
+        slot = ax.inset_axes((1.03, 0, 0.045, 1))
+    label, numbers = in_powers(label, float(np.abs(image.get_clim()).max()))
+    if stretch := _STRETCHES.get(type(image.norm)):
+        label = f"{label}, {stretch}" if label else stretch
+    bar = ax.figure.colorbar(
+        image,
+        cax=slot,
+        location="top" if above else "right",
+        ticks=MaxNLocator(4, steps=[1, 2, 5, 10]),
+        format=numbers,
+    )
+    bar.set_label(label, fontsize="small" if above else None)
     bar.minorticks_off()
+    if above:
+        slot.tick_params(labelsize="small", length=2, pad=1)
+        slot.xaxis.labelpad = 2

@@ -5,9 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from dopplercv.plotting import KM_S
+from dopplercv.plotting.labels import in_powers, legend_above, typeset
 from dopplercv_core.errors import InputError
 from dopplercv_core.methods import METHODS
 from dopplercv_core.results.reconstruction import Reconstruction
+
+_ERROR = "Held-out $E$"
 
 
 def draw_curve(ax: Axes, result: Reconstruction) -> Axes:
@@ -26,7 +29,7 @@ def draw_curve(ax: Axes, result: Reconstruction) -> Axes:
         else ("1se", "One standard error", "#D55E00", "-."),
     ):
         lam = cv.lambdas[cv.index(rule)]
-        label = f"{words}: λ = {lam:.3g}"
+        label = typeset(f"{words}: {lam:.3g}")
         if rule == result.settings.rule:
             label += " (used)"
         ax.axvline(lam, color=colour, linestyle=dashes, linewidth=1.2, label=label)
@@ -36,16 +39,19 @@ def draw_curve(ax: Axes, result: Reconstruction) -> Axes:
     ax.set(
         xscale="log",
         xlabel=f"λ: window ({KM_S})" if METHODS[result.settings.method].window else "λ",
-        ylabel="Held-out error $E$(λ)",
+        ylabel=_ERROR,
     )
     _label_weights(ax)
     if mse.max() > 10 * mse[best] > 0:
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
-    elif se.any():
-        low, top = cv.deciding_range(result.settings.rule)
-        ax.set_ylim(low, top + 0.25 * (top - low))
-    ax.legend(loc="upper left", fontsize="small", framealpha=0.9)
+    else:
+        if se.any():
+            ax.set_ylim(cv.deciding_range(result.settings.rule))
+        label, numbers = in_powers(_ERROR, mse[best], plain=(0, 1))
+        ax.set_ylabel(label)
+        ax.yaxis.set(major_formatter=numbers, major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]))
+    legend_above(ax, labelspacing=0.15, handlelength=1.6)
     return ax
 
 
@@ -55,7 +61,8 @@ def _label_weights(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(NullFormatter())
     if high < 100 * low:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)) if high > 10 * low else MaxNLocator(4))
-        ax.xaxis.set_major_formatter("{x:g}")
+        label, numbers = in_powers(ax.get_xlabel(), high)
+        ax.xaxis.set(major_formatter=numbers, label_text=label)
 
 
 def draw_gains(ax: Axes, result: Reconstruction) -> Axes:
@@ -69,7 +76,7 @@ def draw_gains(ax: Axes, result: Reconstruction) -> Axes:
     if (rejected := calibration.rejected).any():
         phases, gains = trail.phases[rejected] % 1, calibration.gain[rejected]
         ax.plot(phases, gains, "x", color="#CC0000", label="Set aside")
-        ax.legend(fontsize="small")
+        legend_above(ax)
     for low, high in result.settings.mask_phase:
         for cycle in (-1, 0):
             start = low % 1 + cycle

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from dopplercv.messages.titles import title_of
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.figures import finish, new_figure
+from dopplercv.plotting.labels import legend_above
 from dopplercv.plotting.trails import draw_trail, flux_style
 from dopplercv.preparing.profile import Profile
 from dopplercv.writing.output import PathLike
@@ -45,8 +46,9 @@ def _draw_profile(ax: Axes, profile: Profile) -> None:
             end, color="#D55E00", linestyle="--", linewidth=1, label=None if side else "Window"
         )
     if profile.window:
-        ax.legend(loc="upper right", fontsize="small")
-    ax.set(xlabel=f"Velocity ({KM_S})", ylabel="Relative flux", title="Mean spectrum")
+        legend_above(ax, ncols=2)
+    ax.set(xlabel=f"Velocity ({KM_S})", ylabel="Relative flux")
+    ax.set_title("Mean spectrum", loc="left")
 
 
 def _draw_coverage(ax: Axes, trail: Trail) -> None:

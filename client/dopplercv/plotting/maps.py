@@ -10,12 +10,20 @@ from matplotlib.colors import Normalize
 
 from dopplercv.options.view import View
 from dopplercv.plotting import KM_S
-from dopplercv.plotting.colours import add_bar, light_style, limits_of, signed_style
+from dopplercv.plotting.colours import (
+    Bar,
+    add_bar,
+    light_style,
+    limits_of,
+    signed_style,
+)
+from dopplercv.plotting.labels import KEY, add_key
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.forward.components import Component
 from dopplercv_core.results import modulation
+from dopplercv_core.results.framing import frame_of
 from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 
 _FLUX = f"Flux × {KM_S} per pixel"
@@ -31,13 +39,22 @@ class Panel:
     title: str
     style: dict[str, Any] = field(default_factory=dict)
     unit: str = _FLUX
-    half_width: float | None = None  # Of a map in position, over the separation.
+    half_width: float | None = None  # Of a map that is redrawn on other axes.
 
 
 def further_maps(result: Reconstruction) -> list[str]:
     """Return the kinds of map that a result has of its own, besides the mean."""
     kinds = [one.name for one, image in maps_of(result).items() if image is not result.map]
     return kinds if result.resamples is None else [*kinds, "stddev", "significance"]
+
+
+def shown(result: Reconstruction, view: View) -> Reconstruction:
+    """Return a result less any feature that the view removes."""
+    if view.remove is None:
+        return result
+    from dopplercv_core.analysis.removal import without_feature  # It imports the fitting.
+
+    return without_feature(result, *view.remove)
 
 
 def panel_of(result: Reconstruction, kind: str, binary: Binary | None, view: View) -> Panel:
@@ -54,7 +71,7 @@ def panel_of(result: Reconstruction, kind: str, binary: Binary | None, view: Vie
         return Panel(modulation.amplitude(result), "Amplitude of the modulation")
     if kind == "phase":
         cyclic = {"cmap": "twilight", "norm": Normalize(0, 1)}
-        title = "Phase of maximum, where the data fix it"
+        title = "Phase of maximum"
         return Panel(modulation.phase_of_maximum(result), title, cyclic, "Cycles")
     if kind == "stddev" and result.stddev is not None:
         return Panel(result.stddev, "Standard deviation")
@@ -63,7 +80,9 @@ def panel_of(result: Reconstruction, kind: str, binary: Binary | None, view: Vie
         return Panel(
             result.significance, "Excess over the symmetric part", style, "Standard deviations"
         )
-    return Panel(result.map, "") if kind in ("mean", "map") else _derived(result, kind, binary)
+    return (
+        Panel(result.map, "") if kind in ("mean", "map") else _derived(result, kind, binary, view)
+    )
 
 
 def draw_map(
@@ -72,7 +91,8 @@ def draw_map(
     binary: Binary | None = None,
     kind: str = "mean",
     view: View | None = None,
-    colorbar: bool = True,
+    colorbar: Bar = True,
+    legend: bool = True,
     **style: Any,
 ) -> Axes:
     """Draw one of a result's maps, and the geometry of a binary over it. `style` goes to imshow."""
@@ -89,14 +109,15 @@ def draw_map(
     colours = panel.style or light_style(panel.values, own)
     if panel.style and own.limits:
         colours = colours | {"norm": light_style(panel.values, own)["norm"]}
-    style = {"interpolation": "nearest", **colours, **style}
+    stage = "rgba" if kind == "phase" else "data"  # Phases wrap, and their colours do not.
+    style = {"interpolation": "catrom", "interpolation_stage": stage, **colours, **style}
     image = ax.imshow(panel.values, origin="lower", extent=(-edge, edge, -edge, edge), **style)
-    if panel.half_width:
+    if kind == "position":
         ax.set(xlabel="$x$ / separation", ylabel="$y$ / separation")
     elif kind == "inside-out":
-        _polar_frame(ax, result.grid.vmax)
+        _polar_frame(ax, edge)
     else:
-        edge = view.zoom or edge
+        edge = view.zoom or frame_of(result, binary)
         ax.set(
             xlabel=f"$v_x$ ({KM_S})",
             ylabel=f"$v_y$ ({KM_S})",
@@ -107,13 +128,14 @@ def draw_map(
     if panel.title:
         ax.set_title(panel.title, fontsize="medium")
     if colorbar:
-        add_bar(ax, image, panel.unit)
+        add_bar(ax, image, panel.unit, colorbar)
     if kind == "phase":
         ax.set_facecolor("0.62")  # No phase has this colour.
         light = np.abs(result.map) / np.abs(result.map).max()
         ax.contour(
             result.axis, result.axis, light, _OUTLINES, colors="0.45", linewidths=0.5, zorder=-1
         )
+    is_pale = panel.style.get("cmap") in ("RdBu_r", "twilight")
     if is_mean and result.significance is not None:
         _contours(ax, result.axis, result.significance)
     if binary is None and (view.radii or view.dipole):
@@ -121,24 +143,15 @@ def draw_map(
             f"{named('radii')} and {named('dipole')} need the binary: "
             f"give {named('q')} and {named('k1')}"
         )
-    if binary is not None and not panel.half_width:
+    if binary is not None and kind != "position":
         from dopplercv.plotting.overlays import draw_binary  # It imports SciPy.
 
-        draw_binary(
-            ax,
-            binary,
-            view,
-            result.grid.vmax if kind == "inside-out" else None,
-            panel.style.get("cmap") in ("RdBu_r", "twilight"),
-        )
-    if named_lines := [line for line in ax.lines if line.get_gid() == "legend"]:
-        ax.legend(
-            handles=named_lines,
-            loc="upper right",
-            fontsize="x-small",
-            facecolor="0.15",
-            labelcolor="w",
-        )
+        draw_binary(ax, binary, view, edge if kind == "inside-out" else None, is_pale)
+    if view.remove and kind not in ("inside-out", "position"):
+        _outline(ax, view.remove)
+    if legend and (lines := [line for line in ax.lines if line.get_gid() == KEY]):
+        add_key(ax, lines, ncols=2, fontsize="x-small")
+        ax.set_title(ax.get_title(), fontsize="medium", pad=(len(lines) + 1) // 2 * 11 + 12)
     return ax
 
 
@@ -155,7 +168,7 @@ def _component_panel(component: Component, maps: dict[Component, Floats], view: 
     return Panel(maps[component], title, style)
 
 
-def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:
+def _derived(result: Reconstruction, kind: str, binary: Binary | None, view: View) -> Panel:
     from dopplercv.plotting.redrawing import in_position, inside_out
     from dopplercv_core.results.symmetry import Symmetry
 
@@ -164,14 +177,20 @@ def _derived(result: Reconstruction, kind: str, binary: Binary | None) -> Panel:
         excess = symmetry.excess(result.map[np.newaxis])[0]
         title = "Less its symmetric part" if symmetry.is_disc else "Less its blur (it has no disc)"
         return Panel(excess, title, signed_style(np.abs(excess).max()))
+    fastest = view.zoom or result.grid.vmax
     if kind == "inside-out":
-        return Panel(inside_out(result.map, result.grid), "Inside out (redrawn, not refitted)")
+        image = inside_out(result.map, result.grid, fastest)
+        return Panel(image, "Redrawn inside out", half_width=fastest)
     if binary is None:
         raise InputError(f"a map in position needs the binary: give {named('q')} and {named('k1')}")
-    image, half_width = in_position(result.map, result.grid, binary)
-    return Panel(
-        image, "Redrawn as if all gas were Keplerian", unit="Flux per area", half_width=half_width
-    )
+    image, half_width = in_position(result.map, result.grid, binary, fastest)
+    return Panel(image, "Redrawn as if Keplerian", unit="Flux per area", half_width=half_width)
+
+
+def _outline(ax: Axes, circle: tuple[float, ...]) -> None:
+    (vx, vy, radius), angle = circle, np.linspace(0, 2 * np.pi, 100)
+    path = vx + radius * np.cos(angle), vy + radius * np.sin(angle)
+    ax.plot(*path, ":", color="0.85", linewidth=0.9, label="Taken out", gid=KEY)
 
 
 def _polar_frame(ax: Axes, vmax: float) -> None:
@@ -179,6 +198,7 @@ def _polar_frame(ax: Axes, vmax: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
     ax.set_axis_off()
+    ax.images[-1].set_clip_path(Circle((0, 0), vmax, transform=ax.transData))
     for speed in MaxNLocator(3).tick_values(0, vmax):
         if 0 <= speed < 0.9 * vmax:
             ax.add_patch(
@@ -198,15 +218,15 @@ def _contours(ax: Axes, axis: Floats, significance: Floats) -> None:
                 significance,
                 [level],
                 colors="#39FF88",
-                linewidths=0.8,
+                linewidths=0.6,
                 linestyles=dashes,
             )
             ax.plot(
                 [],
                 [],
                 color="#39FF88",
-                linewidth=0.8,
+                linewidth=0.6,
                 linestyle=dashes,
                 label=f"{level}σ excess",
-                gid="legend",
+                gid=KEY,
             )

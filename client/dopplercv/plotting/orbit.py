@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dopplercv.messages.titles import starlike
 from dopplercv.plotting import KM_S
 from dopplercv.plotting.figures import finish, new_figure
+from dopplercv.plotting.labels import legend_above
 from dopplercv.writing.output import PathLike
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.orbit.solution import Orbit
@@ -19,7 +21,7 @@ _DIAGRAM = {"k": f"K ({KM_S})", "gamma": f"γ ({KM_S})", "phase_offset": "Phase 
 def orbit_figure(orbit: Orbit, path: PathLike | None) -> Figure:
     """Draw the velocities and the light curves beside the mean spectrum and the diagram."""
     lights = [name for name in ("line", "continuum") if name in orbit.curves]
-    figure = new_figure((11, 7.5), orbit.name, path)
+    figure = new_figure((11, 7.5), starlike(orbit.name), path)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
     curve, *others = left.subplots(
         1 + len(lights), sharex=True, squeeze=False, height_ratios=[2] + [1] * len(lights)
@@ -67,7 +69,7 @@ def _draw_velocities(ax: Axes, orbit: Orbit) -> None:
     figures = f"K = {orbit.k.value:.0f}, γ = {orbit.gamma.value:.0f} {KM_S}".replace("= -", "= −")
     ax.set_title(f"From the {orbit.method}: {figures}", fontsize="medium")
     if not fitted.all():
-        ax.legend(fontsize="small")
+        legend_above(ax)
 
 
 def _draw_profile(ax: Axes, orbit: Orbit) -> None:

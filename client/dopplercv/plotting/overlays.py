@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from dopplercv.options.view import View
+from dopplercv.plotting.labels import KEY
 from dopplercv.plotting.redrawing import turned
 from dopplercv_core.binary import roche
 from dopplercv_core.binary.orbit import Binary
@@ -15,6 +16,7 @@ from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
 
 _DASHES = {"tidal": "--", "3:1": ":", "2:1": "-.", "circularisation": (0, (5, 2, 1, 2, 1, 2))}
+_THIN = 0.06  # A line, in heights of the type.
 _LEAVING = (5, 15, 25, 35, 45)  # Azimuths at which gas leaves the stream, in degrees.
 
 
@@ -25,13 +27,11 @@ def draw_binary(ax: Axes, binary: Binary, view: View, inverted: float | None, pa
     `inverted` is its vmax. `pale` says that the background is.
     """
     (q, speed), limits = roche.scales(binary), {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    style: dict[str, Any] = {
-        "color": "#7FE3FF",
-        "linewidth": 1.0,
-        "path_effects": [withStroke(linewidth=2, foreground="k", alpha=0.5)],
-    }
-    if pale:
-        style = {"color": "0.25", "linewidth": 0.8}
+    thin = _THIN * ax.xaxis.label.get_fontproperties().get_size_in_points()
+    style: dict[str, Any] = {"color": "0.2", "linewidth": thin, "markeredgewidth": thin}
+    if not pale:  # The dark edge keeps a line in sight over the brightest light.
+        edge = withStroke(linewidth=1.8 * thin, foreground="k", alpha=0.35)
+        style |= {"color": "#4FD8FF", "path_effects": [edge]}
 
     def draw(velocity: Floats, *form: str, **own: Any) -> None:
         ax.plot(*(turned(velocity, inverted) if inverted else velocity), *form, **style | own)
@@ -39,28 +39,36 @@ def draw_binary(ax: Axes, binary: Binary, view: View, inverted: float | None, pa
     radius = np.hypot(*roche.stream(q)[:2]) / roche.lagrange_point(q)
     marks = (np.flatnonzero(np.diff(np.floor(10 * radius))) + 1).tolist()
     for (label, velocity), form in zip(binary.curves().items(), ("-", "o-", "o--"), strict=True):
-        draw(velocity, form, markevery=marks if "o" in form else None, markersize=2.5, label=label)
+        draw(
+            velocity,
+            form,
+            markevery=marks if "o" in form else None,
+            markersize=3 * thin,
+            label=label,
+        )
     centres = {"Primary": -q / (1 + q), "Centre of mass": 0, "Donor": 1 / (1 + q)}
     for label, vy in centres.items():
         if vy or not inverted:
-            draw(np.array([[0], [speed * vy]]), "x" if vy else "+", markersize=5, label=label)
+            draw(
+                np.array([[0], [speed * vy]]), "x" if vy else "+", markersize=6 * thin, label=label
+            )
     for name in view.radii:
         label = f"{name} resonance" if ":" in name else f"{name.capitalize()} radius"
         draw(
             binary.circle(name),
             linestyle=_DASHES[name],
-            color="0.55" if pale else "0.85",
+            color="0.45" if pale else "w",
+            linewidth=1.5 * thin,
             label=label,
-            gid="legend",
+            gid=KEY,
         )
     for leaving in _LEAVING if view.dipole else ():
         with suppress(InputError):  # The stream has turned before that azimuth.
-            first = {"label": "Dipole lines", "gid": "legend"} if leaving == _LEAVING[0] else {}
+            first = {"label": "Dipole lines", "gid": KEY} if leaving == _LEAVING[0] else {}
             assert view.dipole is not None
             draw(
                 binary.dipole(view.dipole[0], view.dipole[1], leaving),
-                ":",
-                color="#9BE564",
+                color="#3A7D1E" if pale else "#9BE564",
                 **first,
             )
     ax.set(**limits)

@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from dopplercv.messages.titles import starlike
 from dopplercv.plotting.figures import finish, new_figure
+from dopplercv.plotting.labels import legend_above
 from dopplercv.writing.output import PathLike
 from dopplercv_core.timing.search import PeriodSearch
 
@@ -12,7 +14,7 @@ _NEARBY = 1200  # Trial frequencies on either side of the best, in the lower pan
 
 def periodogram_figure(search: PeriodSearch, path: PathLike | None) -> Figure:
     """Draw the whole periodogram above the part about its best peak, with the periods tried."""
-    figure = new_figure((10, 6), search.name, path)
+    figure = new_figure((10, 6), starlike(search.name), path)
     marks = [(one.period, "Excluded" if one.excluded else "Not excluded") for one in search.aliases]
     best = 1 / search.period.value if search.period else search.frequencies[search.power.argmax()]
     marks += [(1 / best, "Period")] if search.period else []
@@ -35,5 +37,5 @@ def periodogram_figure(search: PeriodSearch, path: PathLike | None) -> Figure:
     half_width = min(_NEARBY * np.diff(search.frequencies[:2])[0], np.ptp(search.frequencies) / 6)
     near.set_xlim(best - half_width, best + half_width)
     if marks:
-        whole.legend(fontsize="small")
+        legend_above(whole, ncols=3)
     return finish(figure, path)

@@ -17,12 +17,15 @@ def turned(velocity: Floats, vmax: float) -> Floats:
     return np.where(speed <= vmax, velocity * (vmax - speed) / np.maximum(speed, 1e-9), np.nan)
 
 
-def inside_out(image: Floats, grid: MapGrid) -> Floats:
-    """Return a map with speed `vmax` at its centre and 0 at its rim (Kotze et al. 2015)."""
-    return _at(image, grid, turned(np.array(MapGrid(_SIZE, grid.vmax).velocities), grid.vmax))
+def inside_out(image: Floats, grid: MapGrid, fastest: float) -> Floats:
+    """Return a map with the `fastest` speed at its centre and 0 at its rim (Kotze et al. 2015)."""
+    velocity = turned(np.array(MapGrid(_SIZE, fastest).velocities), fastest)
+    return _at(image, grid, np.nan_to_num(velocity))  # The corners are to be cut off.
 
 
-def in_position(image: Floats, grid: MapGrid, binary: Binary) -> tuple[Floats, float]:
+def in_position(
+    image: Floats, grid: MapGrid, binary: Binary, fastest: float
+) -> tuple[Floats, float]:
     """Return light for each area of a Keplerian disc, and how far from the primary that reaches."""
     q, unit = scales(binary)
     l1 = lagrange_point(q)
@@ -31,7 +34,7 @@ def in_position(image: Floats, grid: MapGrid, binary: Binary) -> tuple[Floats, f
     speed = unit / np.sqrt((1 + q) * radius)
     velocity = np.array([-y, x]) * speed / radius - np.reshape([0, unit * q / (1 + q)], (2, 1, 1))
     light = _at(image, grid, velocity) * speed**2 / (2 * radius**2) / grid.pixel**2
-    return np.where((radius < l1) & (speed < grid.vmax), light, np.nan), l1
+    return np.where((radius < l1) & (speed < fastest), light, np.nan), l1
 
 
 def _at(image: Floats, grid: MapGrid, velocity: Floats) -> Floats:

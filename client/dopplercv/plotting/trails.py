@@ -1,17 +1,21 @@
 """Trailed spectra. Each reaches halfway to its neighbours, and real gaps are grey."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from dopplercv.options.view import View
+from dopplercv.options.view import TRAILS, View
 from dopplercv.plotting import KM_S
-from dopplercv.plotting.colours import add_bar, colour_map
-from dopplercv.preparing.raster import rasterise
+from dopplercv.plotting.colours import Bar, add_bar, colour_map
+from dopplercv.plotting.labels import KEY
+from dopplercv.preparing.raster import Bins, rasterise
 from dopplercv_core.computing.arrays import Bools, Floats
-from dopplercv_core.errors import InputError
+from dopplercv_core.errors import InputError, named
+from dopplercv_core.profiles.lightcurve import within_phases
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.trail import Trail
 
@@ -22,19 +26,68 @@ def draw_fitted_trail(
     ax: Axes, result: Reconstruction, kind: str, view: View, **style: Any
 ) -> Axes:
     """Draw the observed, model or residual trail; the first two share their colour scale."""
-    values = {"observed": result.trail.flux, "model": result.model, "residual": result.residual}
-    if kind not in values:
-        raise InputError(f"kind must be one of {', '.join(values)}, not {kind!r}")
-    usual = flux_style(result.trail.flux[result.used], view.cmap)
+    if kind not in TRAILS:
+        raise InputError(f"kind must be one of {', '.join(TRAILS)}, not {kind!r}")
+    trail, masks = result.trail, result.settings.mask_phase
+    observed, model = trail.flux, result.model
+    if view.divide_gains:
+        if result.calibration is None:
+            flags = f"{named('calibrate')} or {named('auto')}"
+            raise InputError(f"{named('divide_gains')} needs gains: fit with {flags}")
+        observed, model = (_levelled(result, flux) for flux in (observed, model))
+    values = {"observed": observed, "model": model, "residual": observed - model}[kind]
+    usual = flux_style(observed[result.used], view.cmap)
     if kind == "residual":
-        usual = {"cmap": "RdBu_r", "vmin": -3.5 * result.rms, "vmax": 3.5 * result.rms}
+        limit = 3.5 * np.sqrt(np.mean(values[result.used] ** 2))
+        usual = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     if "norm" in style:
         usual = {"cmap": usual["cmap"]}
-    draw_trail(
-        ax, result.trail, values[kind], result.used, result.gamma, view.phase_bins, **usual | style
-    )
+    visible = result.used
+    if kind == "observed":
+        visible = visible | (within_phases(trail.phases, masks)[trail.spectrum] & ~trail.mask)
+        _mark(ax, masks)
+    bins = Bins(view.phase_bins, _weights(result, observed, visible)) if view.phase_bins else None
+    draw_trail(ax, trail, values, visible, result.gamma, bins, **usual | style)
     ax.set_title(kind.capitalize(), fontsize="medium")
+    if view.zoom:
+        ax.set_xlim(-view.zoom, view.zoom)
     return ax
+
+
+def _levelled(result: Reconstruction, flux: Floats) -> Floats:
+    """Return fluxes less each spectrum's baseline, and over its gain."""
+    calibration, trail = result.calibration, result.trail
+    if calibration is None:
+        return flux
+    gain = np.where(calibration.gain > 0, calibration.gain, 1)[trail.spectrum]
+    return (flux - calibration.baseline(trail.spectrum, trail.velocity - result.gamma)) / gain
+
+
+def _weights(result: Reconstruction, observed: Floats, visible: Bools) -> Floats:
+    """Return each spectrum's weight in a bin, by how far it lies from what the map predicts."""
+    spectrum, count = result.trail.spectrum[visible], result.trail.phases.size
+    squares = (observed - _levelled(result, result.model))[visible] ** 2
+    points = np.bincount(spectrum, minlength=count)
+    variance = np.bincount(spectrum, squares, count) / np.maximum(points, 1)
+    # No spectrum counts for more than a usual one.
+    return 1 / np.maximum(variance / (np.median(variance[points > 0]) or 1), 1)
+
+
+def _mark(ax: Axes, masks: Sequence[tuple[float, float]]) -> None:
+    """Fence the phases that were not fitted."""
+    for (low, high), cycle in itertools.product(masks, (-1, 0, 1)):
+        start = low % 1 + cycle
+        end = start + (high - low) % 1
+        ax.plot(
+            [0, 1, 1, 0, 0],
+            [start, start, end, end, start],
+            transform=ax.get_yaxis_transform(),
+            color="#4FD8FF",
+            linestyle="--",
+            linewidth=0.6,
+            label="Phases left out of the fit",
+            gid=KEY,
+        )
 
 
 def flux_style(flux: Floats, cmap: str | None = None) -> dict[str, Any]:
@@ -49,8 +102,8 @@ def draw_trail(
     values: Floats,
     shown: Bools,
     gamma: float,
-    bins: int | None = None,
-    colorbar: bool = True,
+    bins: Bins | None = None,
+    colorbar: Bar = True,
     **style: Any,
 ) -> AxesImage:
     """Draw a value for each point of a trail, over two cycles, with a colour bar."""
@@ -67,8 +120,8 @@ def draw_trail(
         **{"interpolation": "nearest" if bins else "antialiased", **style},
     )
     ax.set_facecolor("0.72")
-    ax.set(xlabel=f"$v$ − γ ({KM_S})", ylabel="Orbital phase")
+    ax.set(xlabel=f"$v$ − γ ({KM_S})", ylabel="Orbital phase", ylim=(0, 2))
     ax.locator_params(nbins=4)
     if colorbar:
-        add_bar(ax, image)
+        add_bar(ax, image, "Flux" if colorbar == "above" else "", colorbar)
     return image

@@ -1,5 +1,7 @@
 """A trail as an image. Nothing here needs Matplotlib."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dopplercv_core.computing.arrays import Floats
@@ -8,6 +10,13 @@ from dopplercv_core.trail import Trail, points_by_spectrum
 _ROWS = 400  # For one cycle.
 # A gap is real, and left blank, if it is this many mean steps wide; but within these cycles.
 _REAL_GAP, _GAP_BOUNDS = 2.5, (0.06, 0.15)
+
+
+class Bins(NamedTuple):
+    """Even bins of phase, and each spectrum's weight in its own."""
+
+    number: int
+    weights: Floats
 
 
 def spans(trail: Trail) -> tuple[Floats, Floats]:
@@ -26,20 +35,20 @@ def spans(trail: Trail) -> tuple[Floats, Floats]:
     return (phases - before)[group], (phases + after)[group]
 
 
-def rasterise(trail: Trail, values: Floats, edges: Floats, bins: int | None = None) -> Floats:
+def rasterise(trail: Trail, values: Floats, edges: Floats, bins: Bins | None = None) -> Floats:
     """Return one cycle, ``[phase, velocity]``: NaN in gaps, and the mean in overlaps."""
-    count = bins or _ROWS
+    count, weights = bins or Bins(_ROWS, np.ones(trail.phases.size))
     sums, counts = np.zeros((2, count, edges.size - 1))
-    for strip, phase, low, high in zip(
-        strips(trail, values, edges), trail.phases, *spans(trail), strict=True
+    for strip, weight, phase, low, high in zip(
+        strips(trail, values, edges), weights, trail.phases, *spans(trail), strict=True
     ):
         first, last = (
             (int(phase % 1 * count), 0) if bins else (round(low * count), round(high * count))
         )
         rows = np.arange(first, max(last, first + 1)) % count
-        sums[rows] += np.nan_to_num(strip)
-        counts[rows] += np.isfinite(strip)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+        sums[rows] += weight * np.nan_to_num(strip)
+        counts[rows] += weight * np.isfinite(strip)
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
 
 
 def strips(trail: Trail, values: Floats, edges: Floats) -> Floats:

@@ -25,6 +25,7 @@ from dopplercv_core.profiles.phasing import mark_unknown, rephased
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.spectra.ephemeris import Ephemeris
+from dopplercv_core.trail import Trail as PlainTrail
 
 _SOME_DATE = 2_500_000.0  # Above what any heading takes from its dates, so that all are restored.
 
@@ -222,10 +223,10 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
         from dopplercv.reading.templates import skew_trail  # It imports SciPy.
 
         trail, profile = skew_trail(contents, name_of(contents))
-        return Trail._of(trail), profile
+        return _saying_if_unnamed(trail, contents), profile
     if contents.spectra:
         trail, profile = assemble(contents.spectra, options, name_of(contents))
-        return Trail._of(trail), profile
+        return _saying_if_unnamed(trail, contents), profile
     trail = contents.trails[0] if len(contents.trails) == 1 else joined(contents.trails)
     if options.exclude:
         trail = without_excluded(trail, options.exclude)
@@ -238,6 +239,13 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
     if options.known_period is not None and trail.ephemeris is None:
         trail.ephemeris = Ephemeris(options.known_period)
     return Trail._of(trail), None
+
+
+def _saying_if_unnamed(trail: PlainTrail, contents: Contents) -> Trail:
+    if not any(spectrum.name for spectrum in contents.spectra):
+        words = "No header names the object, so figures are headed by the line, or by --title."
+        trail.notes = (*trail.notes, Note(words, "unnamed"))
+    return Trail._of(trail)
 
 
 def name_of(contents: Contents) -> str:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.orbit.eclipse import TimedEclipse
 from dopplercv_core.orbit.shape import LineShape
-from dopplercv_core.reporting.estimates import Estimate, Row, plain, table
+from dopplercv_core.reporting.estimates import Estimate, Row, cells, plain, table
+from dopplercv_core.reporting.markup import as_html
 from dopplercv_core.reporting.notes import Note
 
 Columns = Mapping[str, NDArray[Any]]
@@ -96,3 +97,6 @@ class Orbit:
 
     def __repr__(self) -> str:
         return "\n".join([*table(self.rows()), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return as_html(cells(self.rows()), self.notes)

@@ -16,7 +16,7 @@ from dopplercv_core.orbit.sine import Sine, design_of
 from dopplercv_core.orbit.solution import Columns, Orbit
 from dopplercv_core.orbit.velocities import Curve, NoCurveError, Tracker
 from dopplercv_core.profiles.correlation import is_correlation
-from dopplercv_core.profiles.lightcurve import folded
+from dopplercv_core.profiles.lightcurve import folded, within_phases
 from dopplercv_core.reporting.estimates import LEVEL, Estimate, about, excludes_zero, sigmas_in
 from dopplercv_core.reporting.notes import Note, counted
 from dopplercv_core.trail import Trail, name_spectra, spectrum_numbers
@@ -92,11 +92,9 @@ def find_orbit(
 def _outside(
     phases: Floats, eclipse: TimedEclipse | None, masks: Sequence[tuple[float, float]]
 ) -> Bools:
-    outside = np.ones(phases.size, bool)
+    outside = ~within_phases(phases, masks)
     if eclipse is not None:  # The disc's rim is hidden for twice as long as half its light is.
-        outside = np.abs(folded(phases - eclipse.phase.value)) > eclipse.width.value
-    for start, end in masks:
-        outside &= (phases - start) % 1 > (end - start) % 1
+        outside &= np.abs(folded(phases - eclipse.phase.value)) > eclipse.width.value
     return outside
 
 

@@ -28,6 +28,7 @@ from dopplercv_core.pipeline.checks import (
     check_timing,
 )
 from dopplercv_core.pipeline.first_model import first_model
+from dopplercv_core.profiles.lightcurve import within_phases
 from dopplercv_core.profiles.noise import noise_factor
 from dopplercv_core.profiles.phasing import rephased, with_timing
 from dopplercv_core.reporting.notes import Note
@@ -308,11 +309,7 @@ def _unmasked(trail: Trail, velocity: Floats, model: Model) -> Bools:
     used = ~trail.mask
     for low, high in model.mask_velocity:
         used &= (velocity < low) | (velocity > high)
-    for low, high in model.mask_phase:
-        width = high - low if high > low else (high - low) % 1
-        # The margin keeps a phase that equals an end inside, whichever way the sums round.
-        used &= ((trail.phases - low + 1e-9) % 1 > width + 2e-9)[trail.spectrum]
-    return used
+    return used & ~within_phases(trail.phases, model.mask_phase)[trail.spectrum]
 
 
 def _normalise(flux: Floats, used: Bools) -> tuple[Floats, float]:

@@ -1,5 +1,6 @@
 """How bright the star is around its orbit, and whether it is eclipsed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,16 @@ class Eclipse:
 def folded(phase: Floats | float) -> Floats:
     """Return phases from −0.5 to 0.5."""
     return np.asarray((phase + 0.5) % 1 - 0.5)
+
+
+def within_phases(phases: Floats, ranges: Iterable[tuple[float, float]]) -> Bools:
+    """Return which phases lie in any of some ranges, in any cycle."""
+    within = np.zeros(phases.size, bool)
+    for low, high in ranges:
+        width = high - low if high > low else (high - low) % 1
+        # The margin keeps a phase that equals an end inside, whichever way the sums round.
+        within |= (phases - low + 1e-9) % 1 <= width + 2e-9
+    return within
 
 
 def widest_gap(phases: Floats, period: float) -> float:

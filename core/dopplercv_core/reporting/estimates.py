@@ -97,15 +97,18 @@ def rounded(row: Row, level: float) -> tuple[str, tuple[str, ...], str, str]:
     return text(value), tuple(text(error, 2) for error in errors), text(low), text(high)
 
 
-def table(rows: Iterable[Row], level: float = LEVEL) -> list[str]:
-    """Return the lines of a table for a terminal. It has none if there are no rows."""
-    cells = []
+def cells(rows: Iterable[Row], level: float = LEVEL) -> list[tuple[str, ...]]:
+    """Return a table's heading and its rows, as text. It has neither if there are no rows."""
+    lines: list[tuple[str, ...]] = []
     for row in rows:
         value, errors, low, high = rounded(row, level)
         error = ("", "± {}", "+{} -{}")[len(errors)].format(*errors)
-        cells.append((row[0], value, error, low, high, row[4]))
-    if not cells:
-        return []
-    cells.insert(0, ("", "Value", "1σ", f"{100 * level:g}% from", "to", ""))
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map("{:{}{}}".format, line, "<><>><", widths)).rstrip() for line in cells]
+        lines.append((row[0], value, error, low, high, row[4]))
+    return [("", "Value", "1σ", f"{100 * level:g}% from", "to", ""), *lines] if lines else []
+
+
+def table(rows: Iterable[Row], level: float = LEVEL) -> list[str]:
+    """Return the lines of a table for a terminal."""
+    lines = cells(rows, level)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return ["  ".join(map("{:{}{}}".format, line, "<><>><", widths)).rstrip() for line in lines]

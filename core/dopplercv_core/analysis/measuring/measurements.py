@@ -19,11 +19,13 @@ from dopplercv_core.reporting.estimates import (
     LEVEL,
     Estimate,
     Row,
+    cells,
     excludes_zero,
     of_deviations,
     plain,
     table,
 )
+from dopplercv_core.reporting.markup import as_html
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.results.reconstruction import Reconstruction
 from dopplercv_core.results.symmetry import Span, Symmetry
@@ -111,6 +113,9 @@ class Measurements:
 
     def __repr__(self) -> str:
         return "\n".join([*table(self.rows(), self.level), *self.footnotes()])
+
+    def _repr_html_(self) -> str:
+        return as_html(cells(self.rows(), self.level), self.footnotes())
 
 
 def measure(

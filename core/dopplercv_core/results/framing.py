@@ -1,0 +1,31 @@
+"""The part of a map that is worth showing."""
+
+import numpy as np
+
+from dopplercv_core.binary.orbit import Binary
+from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.results.reconstruction import Reconstruction, maps_of
+
+# The default view holds this part of the light above this part of the typical light, with a margin.
+_FRAMED, _FAINT, _MARGIN = 0.985, 0.12, 1.2
+_PAST_THE_DONOR, _FEWEST_PIXELS = 1.7, 16
+
+
+def frame_of(result: Reconstruction, binary: Binary | None = None) -> float:
+    """Return the speed along either axis within which a map has its light, and its donor."""
+    reach = np.abs(result.grid.velocities).max(axis=0).ravel()
+    order = np.argsort(reach)
+    light = np.abs(list(maps_of(result).values())).sum(axis=0)
+    # The faint floor of a wide map adds up to much light, but shows nothing.
+    within = np.cumsum(np.maximum(light - _FAINT * typical_light(light), 0).ravel()[order])
+    if not within[-1]:
+        return result.grid.edge
+    edge = _MARGIN * reach[order][np.searchsorted(within, _FRAMED * within[-1])]
+    donor = _PAST_THE_DONOR * (binary.k2 or 0) if binary else 0
+    return float(min(max(edge, donor, _FEWEST_PIXELS / 2 * result.grid.pixel), result.grid.edge))
+
+
+def typical_light(image: Floats) -> float:
+    """Return the value of a pixel such that half the light is in brighter ones."""
+    lit = np.sort(np.append(image[image > 0], 0))
+    return float(lit[np.searchsorted(np.cumsum(lit), lit.sum() / 2)])
