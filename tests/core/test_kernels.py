@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dopplercv as dcv
 from dopplercv_core.forward.projector import zeros
@@ -50,3 +51,13 @@ np.save("out.npy", dcv.reconstruct(dcv.Trail(*np.load("in.npy")), **{options}).m
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
     wanted = dcv.reconstruct(trail, **options).map
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), wanted, atol=1e-3 * wanted.max())
+
+
+def test_a_job_holds_blas_to_one_thread_and_then_gives_the_rest_back(trail):
+    def threads():
+        return min(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
+
+    during = []
+    with threadpool_limits(2, "blas"):
+        dcv.reconstruct(trail, size=8, lam=1, progress=lambda _: during.append(threads()))
+        assert (set(during), threads()) == ({1}, 2)

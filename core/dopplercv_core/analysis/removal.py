@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import eye_array, kronsum
 from scipy.sparse.linalg import splu
 
+from dopplercv_core.analysis.refitting import problem_of
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.errors import InputError, named
-from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.workspace import build_response
 from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 from dopplercv_core.results.symmetry import Symmetry
@@ -36,8 +36,7 @@ def without_feature(result: Reconstruction, vx: float, vy: float, radius: float)
     features = feature_of(np.array(list(maps.values())))
     features[[one.group == "companions" for one in maps]] = 0
     rest = {one.name: maps[one] - feature for one, feature in zip(maps, features, strict=True)}
-    fixed = dataclasses.replace(result.settings, lam=result.lam, lambdas=None, phase_offset=0.0)
-    light = build_response(prepare(result.trail, fixed)).forward(features)
+    light = build_response(problem_of(result)).forward(features)
     if result.calibration is not None:
         light = light * result.calibration.gain[result.trail.spectrum]
     trail, resamples = result.trail.select(slice(None)), result.resamples

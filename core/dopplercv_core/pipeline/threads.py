@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from dopplercv_core.computing.arrays import Singles
+from dopplercv_core.computing.blas import one_blas_thread
 from dopplercv_core.errors import CancelledError
 from dopplercv_core.forward.model import Model
 from dopplercv_core.forward.response import Response
@@ -18,6 +19,7 @@ from dopplercv_core.results.reconstruction import Reconstruction
 _THREAD = threading.local()
 
 
+@one_blas_thread()
 def run_job(
     problem: Problem,
     threads: int,

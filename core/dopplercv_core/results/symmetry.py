@@ -142,8 +142,14 @@ def _rough_centre(image: Floats, grid: MapGrid) -> float:
 def _less_ring_medians(image: Floats, grid: MapGrid, vx: float, vy: float) -> Floats:
     """Return what stands out from a map's rings about a centre, which the fit must pass over."""
     radius = grid.distance(vx, vy).ravel() / grid.pixel
-    order = np.argsort(radius)
-    rings = np.split(order, np.flatnonzero(np.diff(np.floor(2 * radius[order]))) + 1)
-    medians = [np.median(image.flat[ring]) for ring in rings]
-    radii = [radius[ring].mean() for ring in rings]
+    ring = (2 * radius).astype(np.int16)
+    order = np.argsort(image, axis=None)
+    values = image.flat[order[np.argsort(ring[order], kind="stable")]]  # By ring, then by value.
+    counts = np.bincount(ring)
+    sums, counts = np.bincount(ring, radius)[counts > 0], counts[counts > 0]
+    first = np.cumsum(counts) - counts
+    radii, medians = (
+        sums / counts,
+        (values[first + (counts - 1) // 2] + values[first + counts // 2]) / 2,
+    )
     return np.asarray(image - np.interp(radius, radii, medians).reshape(image.shape))

@@ -12,7 +12,7 @@ Nothing is assumed about the noise, except that different spectra do not share i
 """
 
 import dataclasses
-import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 
+from dopplercv_core.analysis.refitting import problem_of
 from dopplercv_core.computing.arrays import Floats
+from dopplercv_core.computing.blas import one_blas_thread
 from dopplercv_core.computing.cores import available_cores
 from dopplercv_core.forward.projector import zeros
 from dopplercv_core.kernels.misfit import misfit_gradient
@@ -45,6 +47,7 @@ _SECOND_MAP = (
 _MOST_GROUPS = 20
 FEWEST_SPECTRA = 6  # With fewer, a jackknife is only a rough guide.
 _TOLERANCE, _MOST_STEPS = 3e-3, 100
+_ROUGH_TOLERANCE = 1e-2  # For the steps that only give an error.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +80,14 @@ def is_flat(result: Reconstruction) -> bool:
     return any(warning.kind == "flat" for warning in result.warnings)
 
 
+@one_blas_thread()
 def correct(result: Reconstruction, threads: int | None = None) -> Corrected:
     """Return the corrected map of a result."""
-    notes, gamma_error = [], result.gamma_error
+    notes, gamma_error, threads = [], result.gamma_error, threads or available_cores()
     if not _is_measurable(result):
-        result = _second_map(result, threads or available_cores())
+        result = _second_map(result, threads)
         notes.append(Note(_SECOND_MAP, "second map"))
-    fixed = dataclasses.replace(
-        result.settings, lam=result.lam, lambdas=None, bootstrap=0, phase_offset=0.0
-    )
-    problem = prepare(result.trail, fixed)
+    problem = problem_of(result)
     response = build_response(problem)
     problem = calibrated(Workspace(problem, lambda: response, lambda: None))
     variant = Variant(result.mix, problem.settings.modulation)
@@ -107,26 +108,30 @@ def correct(result: Reconstruction, threads: int | None = None) -> Corrected:
     spectra = by_phase(problem.trail, problem.spectra)
     if spectra.size < FEWEST_SPECTRA:
         notes.append(Note(f"With only {spectra.size} spectra, the intervals are rough.", "spectra"))
-    groups, changes = min(_MOST_GROUPS, spectra.size), []
-    for group in range(groups):
+    groups = min(_MOST_GROUPS, spectra.size)
+
+    def change_without(group: int) -> Floats:
         out = np.isin(problem.trail.spectrum, spectra[group::groups])
         fit = refit(sample=problem.sample(problem.used & ~out))
-        changes.append(fitted - fit.map)
-        changes[-1][0] += step(np.where(out, problem.flux - fit.model, 0) - (model - fit.model))
-    deviations = (changes - np.mean(changes, axis=0)) * np.sqrt(
-        1 - 1 / groups
-    )  # As in a jackknife.
+        change = fitted - fit.map
+        residual = np.where(out, problem.flux - fit.model, 0) - (model - fit.model)
+        change[0] += step(residual, _ROUGH_TOLERANCE)
+        return np.asarray(change)
+
+    with ThreadPoolExecutor(threads) as pool:
+        changes = np.array(list(pool.map(change_without, range(groups))))
+    deviations = (changes - changes.mean(axis=0)) * np.sqrt(1 - 1 / groups)  # A jackknife's.
     if gamma_error:
         # Light that is seen for only part of the orbit moves on the map with γ.
         above, below = (refit(response=response.shifted(side * gamma_error)) for side in (1, -1))
         change = above.map - below.map
-        change[0] += step(below.model - above.model)
+        change[0] += step(below.model - above.model, _ROUGH_TOLERANCE)
         deviations = np.concatenate([deviations, change[np.newaxis] / 2])
     modulation = None
     if problem.model.modulation:
         harmonics = np.concatenate([fitted[np.newaxis], deviations]) * problem.scale
         modulation = harmonics[:, 1] + 1j * harmonics[:, 2]
-    corrected = (fitted[0] + step(own)) * problem.scale
+    corrected = (fitted[0] + step(own, _TOLERANCE)) * problem.scale
     return Corrected(
         result.map, corrected, deviations[:, 0] * problem.scale, modulation, tuple(notes)
     )
@@ -160,47 +165,41 @@ class _Step:
     def __init__(self, task: Task, ridge: float, modulated: Floats | None) -> None:
         self._task, response = task, task.response
         shape: tuple[int, ...] = response.maps, response.size, response.size
-        misfit = response.misfit(0 * task.flux, task.weights)
-        source, target = (zeros(math.prod(shape), 64) for _ in range(2))
         self._fractions = np.ones(shape)[np.newaxis]  # [map for each unknown, unknown map, vy, vx]
         if modulated is not None:
             self._fractions = (modulated / np.where(modulated[0], modulated[0], 1))[:, np.newaxis]
         shape = self._fractions.shape[1:]
-        count = math.prod(shape)
-
-        def normal(vector: Floats) -> Floats:
-            source[:] = (self._fractions * vector.reshape(shape)).ravel()
-            misfit_gradient(misfit, source, target)
-            return np.asarray(self._by_unknown(target).ravel() + ridge * vector)
-
+        self._ridge = ridge
         # AᵀWA is nearly a convolution: 1/k behind the instrument's Gaussian.
         k = 2 * np.pi * np.hypot(np.fft.fftfreq(shape[1])[:, np.newaxis], np.fft.fftfreq(shape[2]))
         gain = np.exp(-((k * response.grid.in_pixels(response.sigma)) ** 2)) / np.maximum(
             k, k[0, 1] / 2
         )
-        point = np.zeros((response.maps, *shape[1:]))
-        point[0, shape[1] // 2, shape[2] // 2] = 1
-        gain *= np.sum(task.weights * response.forward(point) ** 2) / gain.mean()
-        inverse = 1 / (gain + ridge + gain.mean())[:, : shape[2] // 2 + 1]
+        gain *= np.sum(task.weights * response.of_central_pixel**2) / gain.mean()
+        self._inverse = 1 / (gain + ridge + gain.mean())[:, : shape[2] // 2 + 1]
+
+    def __call__(self, residual: Floats, tolerance: float) -> Floats:
+        task, shape = self._task, self._fractions.shape[1:]
+        # Each call has its own buffers, so that several can run at once.
+        misfit = task.response.misfit(0 * task.flux, task.weights)
+        source, target = (zeros(self._fractions.size, 64) for _ in range(2))
+
+        def normal(vector: Floats) -> Floats:
+            source[:] = (self._fractions * vector.reshape(shape)).ravel()
+            misfit_gradient(misfit, source, target)
+            return np.asarray(self._by_unknown(target).ravel() + self._ridge * vector)
 
         def precondition(vector: Floats) -> Floats:
-            return np.fft.irfft2(np.fft.rfft2(vector.reshape(shape)) * inverse, shape[1:]).ravel()
+            spectrum = np.fft.rfft2(vector.reshape(shape)) * self._inverse
+            return np.fft.irfft2(spectrum, shape[1:]).ravel()
 
-        self._normal, self._preconditioner = (
-            LinearOperator((count, count), product, dtype=float)
+        right = self._by_unknown(task.response.adjoint(task.weights * residual)).ravel()
+        matrix, inverse = (
+            LinearOperator((right.size, right.size), product, dtype=float)
             for product in (normal, precondition)
         )
-
-    def __call__(self, residual: Floats) -> Floats:
-        right = self._by_unknown(self._task.response.adjoint(self._task.weights * residual))
-        solution, _ = cg(
-            self._normal,
-            right.ravel(),
-            rtol=_TOLERANCE,
-            maxiter=_MOST_STEPS,
-            M=self._preconditioner,
-        )
-        return np.asarray(solution.reshape(right.shape)[0])
+        solution, _ = cg(matrix, right, rtol=tolerance, maxiter=_MOST_STEPS, M=inverse)
+        return np.asarray(solution.reshape(shape)[0])
 
     def _by_unknown(self, by_map: NDArray[Any]) -> Floats:
         return np.asarray(np.sum(self._fractions * by_map.reshape(self._fractions.shape), axis=0))
