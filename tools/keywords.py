@@ -51,7 +51,7 @@ def source() -> str:
         _keywords("period", Preparation, but=_NOT_TIMED),
         _keywords("plot", View),
         _keywords("measure", Priors),
-        _keywords("survey", Settings, Preparation, Binary),
+        _keywords("survey", Binary, Settings, Preparation),
     )
     ruff = [sys.executable, "-m", "ruff", "format", "--stdin-filename", str(TARGET)]
     return subprocess.check_output(ruff, input="\n".join([_HEAD, *classes]), text=True)

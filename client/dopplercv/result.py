@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from dopplercv.options.keywords import MeasureKeywords, PlotKeywords
-from dopplercv.options.view import View
+from dopplercv.options.view import CIRCLE, View
 from dopplercv.trail import Trail
 from dopplercv.writing.output import PathLike
 from dopplercv.writing.textfiles import export_dttvm
@@ -29,7 +29,6 @@ _LAYOUT_PASSES = 4
 _MAP_VIEW = ("limits", "stretch", "zoom", "title", "remove", "radii", "dipole")
 _TRAIL_VIEW = ("zoom", "divide_gains", "remove")
 _SPEED = Real(unit="km/s")
-_CIRCLE = Numbers("VX VY RADIUS", (_SPEED, _SPEED, Real(above=0, unit="km/s")))
 _ANNULUS = Numbers("INNER OUTER", (_SPEED, _SPEED), ascending=True)
 
 
@@ -90,7 +89,7 @@ class Result(Reconstruction):
         """
         from dopplercv_core.analysis.measuring.measurements import measure
 
-        circles = None if spots is None else [_numbers("spot", _CIRCLE, spot) for spot in spots]
+        circles = None if spots is None else [_numbers("spot", CIRCLE, spot) for spot in spots]
         span = None if annulus is None else _numbers("annulus", _ANNULUS, annulus)
         known = Priors.of(**priors)
         return measure(self, self._corrected, circles, span, level, known)

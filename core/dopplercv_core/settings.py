@@ -169,7 +169,7 @@ class Settings(Options):
         Real(),
         "MIX",
         "Fraction of the second-order term. By default 0.5 in the smooth penalty, and "
-        "cross-validated in the adaptive method.",
+        "cross-validated in the adaptive method; but 1 there with auto or a given weight.",
     )
     positive: bool = option(False, Flag(), "POSITIVE", "Allow no negative pixel.")
     signed: bool = option(

@@ -51,7 +51,7 @@ def settings_to_message(settings: Settings, *, complete: bool = False) -> pb.Set
 
     With the latter, a newer client works with an older server until it asks for something new.
     """
-    # These change the defaults.
+    # These change other options' defaults, so with them every value is sent.
     complete = complete or settings.auto or bool(settings.vz) or "modulation" in settings.find
     fields: dict[str, Any] = {}
     for declared in Settings.declared():

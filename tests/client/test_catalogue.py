@@ -1,14 +1,27 @@
 """Stars whose period is not known, or whose spectra are too few, and the figures of each."""
 
+import dataclasses
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 from astropy.table import Table
 
 import dopplercv as dcv
+from dopplercv.surveying.ledger import Ledger, Shard
+from dopplercv.surveying.manifest import Manifest
+from dopplercv.surveying.outputs import TargetSummary
+from dopplercv.surveying.tables import columns_of
+from dopplercv_core.analysis.catalogue import figures_of
+from dopplercv_core.analysis.measuring.system import period_of
+from dopplercv_core.binary.priors import Priors
 from dopplercv_core.orbit.line import measure_line
+from dopplercv_core.profiles.phasing import LIGHT_TIME, rephased
+from dopplercv_core.reporting.findings import Finding
+from dopplercv_core.reporting.notes import Note
 from dopplercv_core.simulation.nights import roughen
+from dopplercv_core.spectra.ephemeris import Ephemeris
 from experiments.cadence import survey_star, write_star
 from support.command import refusal, run
 from support.results import assert_same
@@ -90,3 +103,51 @@ def test_a_line_that_stands_still_is_seldom_variable_and_its_intervals_hold():
     for name, truth in (("velocity", 40), ("fwhm", 2.355 * 400)):
         intervals = [getattr(one, name) for one in found]
         assert sum(one is not None and one.low < truth < one.high for one in intervals) >= 52
+
+
+def test_a_mask_of_phases_waits_for_the_period():
+    night = dcv.simulate("dwarf-nova", spectra=30, noise=0.02)
+    times = 2_460_000 + 0.1 * night.phases
+    trail = dcv.Trail(night.velocity, night.flux, night.phase / 10, sigma=100, times=times)
+    options = {"periods": (0.08, 0.12), "mask_phase": [(0.88, 0.12)], "size": 16, "lam": 1}
+    result = dcv.reconstruct(trail, period="auto", **options)
+    assert result.used.mean() == pytest.approx(0.76, abs=0.05)
+
+
+def test_a_period_that_only_stands_in_gives_no_masses(result):
+    trail = result.trail.select(slice(None))
+    trail.ephemeris = Ephemeris(0.2, 2_460_000)
+    for error, period in ((1e-5, 0.2), (None, None)):
+        findings = {"period": Finding(0.2, error, "", "fallback", "d")}
+        assert (
+            period_of(dataclasses.replace(result, trail=trail, findings=findings), Priors())
+            == period
+        )
+
+
+def test_a_mask_of_the_users_is_no_eclipse(trail):
+    result = dcv.reconstruct(trail, find="eclipse", mask_phase=[(0.4, 0.5)], size=16, lam=1)
+    assert figures_of(result)["eclipse"] is False
+
+
+def test_no_note_quotes_the_ephemeris_that_stood_in(trail):
+    trail = trail.select(slice(None))
+    trail.notes = [Note("Phases at mid-exposure, from 2500000.0 + 1.0 E.", LIGHT_TIME)]
+    (note,) = rephased(trail, trail.phases, 0.1, 0).notes
+    assert (note.kind, "2500000" in note) == (LIGHT_TIME, False)
+
+
+def test_rows_outlast_any_number_of_runs_that_are_stopped(tmp_path):
+    (tmp_path / "m.csv").write_text("name,input\n" + "".join(f"s{n},x\n" for n in range(5)))
+    for run_number in range(4):
+        with closing(Ledger(Manifest(tmp_path / "m.csv", {}), Shard())) as ledger:
+            ledger.take_in(tmp_path.glob("*.rows"), own=True)
+            for target in ledger.targets() if run_number == 0 else ():
+                ledger.enter(target, TargetSummary(target.name, "done"))
+            ledger.save(tmp_path / "a.rows")
+            assert ledger.counts()["done"] == 5
+
+
+@pytest.mark.parametrize(("cell", "kind"), [("1e-05", float), ("7", int), ("1E5", str)])
+def test_a_kept_column_holds_numbers_as_programs_write_them(cell, kind):
+    assert columns_of(["mine"], [["3"], [cell]])["mine"].kind is kind

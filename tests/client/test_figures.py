@@ -292,3 +292,16 @@ def test_the_donor_is_taken_out_and_the_disc_stays(rough):
     assert shown[~outside].max() < 0.3 * result.map.max()
     with pytest.raises(dcv.InputError, match="must hold a pixel"):
         result.plot(remove=(9000, 0, 100))
+
+
+def test_a_feature_is_taken_from_a_map_that_was_fitted_to_a_chi2(trail):
+    trail = dcv.Trail(trail.velocity, trail.flux, trail.phase, 0.05, sigma=trail.sigma)
+    result = dcv.reconstruct(trail, size=16, chi2=1)
+    shown = result.plot_map(Figure().subplots(), remove=(-600, 450, 300)).images[0].get_array()
+    assert shown.max() < result.map.max()
+
+
+def test_a_page_says_which_flags_it_has_no_use_for(result, tmp_path):
+    result.write(tmp_path / "a.fits")
+    done = run("plot", tmp_path / "a.fits", "-o", tmp_path / "a.html", "--phase-bins", 9)
+    assert (done.returncode, "not used: --phase-bins" in done.stderr) == (0, True)

@@ -55,15 +55,14 @@ def compare(
 
     A setting that belongs to one method is given to that one alone; --blur goes to mem.
     """
-    from dopplercv.reading import gather, to_trail
+    from dopplercv.reading import read_to_map
     from dopplercv.tasks.compare import settings_by_method
 
     settings = given(Settings, values)
     preparation = Preparation(**given(Preparation, values))
     methods, binary = settings_by_method(settings), binary_of({**values, **vars(preparation)})
     with progress_bar("files") as advance:
-        contents = gather(sources, preparation, advance)
-    trail, _ = to_trail(contents)
+        trail = read_to_map(sources, preparation, advance)
     files = {method: make_folder(output) / f"{method}.fits" for method in methods if output}
     figure = figure or (output and output / "compare.png")
     check_outputs(results=files.values(), figure=figure)

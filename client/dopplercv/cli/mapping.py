@@ -68,16 +68,15 @@ def map_command(
           --auto -o map.fits --plot map.png
     """  # noqa: D301
     from dopplercv.reading import read_to_map
-    from dopplercv.tasks.execution import Fitter
+    from dopplercv.tasks.execution import Fitter, check_place
 
     started = time.perf_counter()
-    if server and threads:
-        raise click.UsageError("--threads is for fits on this machine, not with --server")
+    check_place(server, threads)
     settings = given_settings(values)
     preparation = Preparation(**given(Preparation, values))
     check_periods(preparation, values["periods"])
     binary = binary_of({**values, **vars(preparation)})
-    view = _view(values, binary)
+    view = _view(values, binary, figure)
     check_outputs(results=[output], figure=figure, page=True)  # Reading can take long.
     with progress_bar("files") as advance:
         trail = read_to_map(sources, preparation, advance)
@@ -131,7 +130,7 @@ def plot(source: Path, figure: Path | None, export: Path | None, **values: Any) 
     """Draw the figure of a result file."""
     result = dcv.load(source)
     binary = binary_of(values, result.trail.ephemeris) or result.binary
-    figure, view = figure or source.with_suffix(".png"), _view(values, binary)
+    figure, view = figure or source.with_suffix(".png"), _view(values, binary, figure)
     check_outputs(tables=_export_paths(export, source.stem), figure=figure, page=True)
     for path in (
         *_draw(result, source, figure, binary, view),
@@ -140,9 +139,12 @@ def plot(source: Path, figure: Path | None, export: Path | None, **values: Any) 
         print(path)
 
 
-def _view(values: dict[str, Any], binary: Binary | None) -> dict[str, Any]:
+def _view(values: dict[str, Any], binary: Binary | None, figure: Path | None) -> dict[str, Any]:
     """Return the keywords of the figure, checked before any work."""
     view = given(View, values)
+    if view and figure and is_page(figure):
+        flags = ", ".join(f"--{View.declaration(name).flag}" for name in view)
+        say(f"warning: a page has its own controls, so these are not used: {flags}")
     if "cmap" in view:
         from dopplercv.plotting.colours import colour_map
 

@@ -13,8 +13,6 @@ from dopplercv.cli.flags import (
     given,
     inputs_argument,
     plot_flag,
-    server_flag,
-    threads_flag,
 )
 from dopplercv.cli.help import GroupedCommand
 from dopplercv.cli.summary import print_rows
@@ -31,8 +29,8 @@ _USED = ("sigma", "fwhm", "gamma")
 @click.option("--periods", type=(float, float), required=True, metavar="MIN MAX", help="In days.")
 @plot_flag
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@server_flag
-@threads_flag
+@click.option("--server", hidden=True)  # The search fits no maps, so these have no effect.
+@click.option("--threads", type=int, hidden=True)
 @flags_of(Settings, but=tuple(one.name for one in Settings.declared() if one.name not in _USED))
 @flags_of(Preparation, but=NOT_TIMED)
 def period(

@@ -70,9 +70,9 @@ def survey(manifest: Path, output: Path, keep: str, shard: str | None, **options
             say(f"failed: {summary.name}: {summary.error.removeprefix(f'{summary.name}: ')}")
     words = [f"{counts['done']:,} done, of which {counts['doubtful']:,} doubtful"]
     words += [f"{few:,} with too few spectra"] if (few := counts["few spectra"]) else []
-    written = ", ".join(
-        str(output / name) for name in ("summary.csv", "summary.ecsv", "index.html")
-    )
+    from dopplercv.surveying.folder import REPORTS
+
+    written = ", ".join(str(output / name) for name in REPORTS)
     print_rows(
         [("Survey", "; ".join([*words, f"{counts['failed']:,} failed"])), ("Wrote", written)]
     )

@@ -270,6 +270,13 @@ class MeasureKeywords(TypedDict, total=False):
 class SurveyKeywords(TypedDict, total=False):
     """Those of `survey`. None stands for the default."""
 
+    q: float | None
+    k1: float | Quantity | None
+    k2: float | Quantity | None
+    m1: float | Quantity | None
+    m2: float | Quantity | None
+    period: float | Quantity | str | None
+    inclination: float | Quantity | None
     auto: bool | None
     sigma: float | Quantity | None
     fwhm: float | Quantity | None
@@ -327,14 +334,7 @@ class SurveyKeywords(TypedDict, total=False):
     aperture: int | None
     ephemeris: str | None
     t0: float | Quantity | str | None
-    period: float | Quantity | None
     quadratic: float | Quantity | str | None
     t0_type: Literal["hjd", "bjd", "jd", "hmjd", "bmjd", "mjd"] | None
     frame: Literal["heliocentric", "barycentric", "unchanged"] | None
     coords: str | None
-    q: float | None
-    k1: float | Quantity | None
-    k2: float | Quantity | None
-    m1: float | Quantity | None
-    m2: float | Quantity | None
-    inclination: float | Quantity | None

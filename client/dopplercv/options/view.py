@@ -13,6 +13,7 @@ CURVES = ("cv", "gains")
 TRAILS = ("observed", "model", "residual")
 
 _ANGLE, _SPEED = Real(unit="deg"), Real(unit="km/s")
+CIRCLE = Numbers("VX VY RADIUS", (_SPEED, _SPEED, Real(above=0, unit="km/s")))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +28,8 @@ class View(Options):
         None,
         Numbers("LO HI", (Real(), Real()), ascending=True),
         "",
-        "The map's values at the ends of the colour bar. By default 0 and the peak.",
+        "The map's values at the ends of the colour bar. By default 0, or the trough of "
+        "deep absorption, and the peak.",
     )
     stretch: str | None = option(
         None,
@@ -56,7 +58,7 @@ class View(Options):
     )
     remove: tuple[float, ...] | None = option(
         None,
-        Numbers("VX VY RADIUS", (_SPEED, _SPEED, Real(above=0, unit="km/s"))),
+        CIRCLE,
         "",
         "Take the feature in this circle, such as the donor, out of the maps and the trails.",
     )

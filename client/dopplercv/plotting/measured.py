@@ -10,13 +10,16 @@ from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.maps import draw_map
 from dopplercv.writing.output import PathLike
 from dopplercv_core.analysis.measuring.measurements import Measurements
+from dopplercv_core.results.framing import frame_of
 from dopplercv_core.results.reconstruction import Reconstruction
 
 
 def measured_figure(result: Reconstruction, found: Measurements, path: PathLike | None) -> Figure:
     """Draw the map with the binary that was measured, and each spot's circle and number."""
     figure, binary = new_figure((6.5, 5.6), title_of(result.trail), path), found.system.binary
-    ax = draw_map(figure.add_subplot(), result, binary, "map", View())
+    reaches = (max(abs(x), abs(y)) + 1.3 * r for x, y, r in (spot.circle for spot in found.spots))
+    view = View(zoom=max([frame_of(result, binary), *(min(r, result.grid.edge) for r in reaches)]))
+    ax = draw_map(figure.add_subplot(), result, binary, "map", view)
     if binary is not None:
         measured = f"q = {binary.q:.3f}, $K_1$ = {binary.k1:.0f}, $K_2$ = {binary.k2:.0f} km/s"
         ax.set_title(measured, fontsize="medium")

@@ -13,6 +13,7 @@ from dopplercv.preparing.systems import FULL_DATE, TimeSystem, system_of
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.constants import SECONDS_PER_DAY
 from dopplercv_core.errors import InputError, named
+from dopplercv_core.profiles.phasing import LIGHT_TIME
 from dopplercv_core.reporting.notes import Note
 from dopplercv_core.spectra.ephemeris import Ephemeris
 
@@ -108,7 +109,7 @@ def elapsed_days(
             assumed += f" and the times converted from {' and '.join(converted).upper()}"
         elif system.kind == "jd" and not stated.kind:
             assumed += " and no light time (up to 8 minutes) applied; for HJD, give coords"
-            topic = "assumed light time"
+            topic = LIGHT_TIME
     ephemeris = Ephemeris(options.known_period, t0, options.quadratic, kind)
     return elapsed, ephemeris, Note(f"Phases at mid-exposure, from {ephemeris}, {assumed}.", topic)
 

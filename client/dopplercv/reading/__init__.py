@@ -14,6 +14,7 @@ from dopplercv.options.keywords import ReadKeywords
 from dopplercv.preparing.assembly import assemble
 from dopplercv.preparing.culling import skipped_notes, without_excluded
 from dopplercv.preparing.options import SHARED, MissingOptionError, Preparation
+from dopplercv.preparing.phases import stated_system
 from dopplercv.preparing.profile import Profile
 from dopplercv.preparing.versions import BY_PRODUCT, join_errors
 from dopplercv.reading.formats.objects import place_in_orbit
@@ -122,7 +123,8 @@ def _with_what_is_known(options: Preparation, gathering: Gathering) -> Trail:
 
 
 def _timed(options: Preparation, gathering: Gathering) -> Trail:
-    stand_in = dataclasses.replace(options, t0=_SOME_DATE, period=1.0, t0_type=None)
+    kind = stated_system(options).kind or None  # The stand-in is a full date, whatever was named.
+    stand_in = dataclasses.replace(options, t0=_SOME_DATE, period=1.0, t0_type=kind)
     contents = _require_times(gathering(stand_in, True))
     # Listed times of no stated kind need a t0 of their own sort.
     if listed := [s.listed_time[0] for s in contents.spectra if s.listed_time]:

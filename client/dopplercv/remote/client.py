@@ -211,6 +211,10 @@ class Client:
                 mark_cancelled(Path(survey))
         return int(self._connection.call("CancelJobs", lambda: request).cancelled)
 
+    def _cancel_survey(self, prefix: str) -> None:
+        """Stop a survey's jobs, and leave no mark that would stop a run that has begun since."""
+        self._connection.call("CancelJobs", lambda: pb.CancelJobsRequest(request_prefix=prefix))
+
     def purge(
         self,
         *,

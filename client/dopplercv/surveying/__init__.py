@@ -15,6 +15,7 @@ from dopplercv.surveying.ledger import Ledger, Shard
 from dopplercv.surveying.manifest import Manifest
 from dopplercv.surveying.outputs import TargetSummary
 from dopplercv.surveying.report import Report
+from dopplercv.tasks.execution import check_place
 from dopplercv.tasks.reconstruct import thread_count
 from dopplercv.writing.output import PathLike
 from dopplercv_core import __version__
@@ -75,8 +76,8 @@ def survey(
     Returns
     -------
     list
-        For each row: `name`, `status`, `lam`, `mse`, `se`, `rms`, `warnings`, `error`, `file`,
-        `doubtful`, `version`, and the catalogue's `figures` by name.
+        For each row, or each of the `shard`: `name`, `status`, `lam`, `mse`, `se`, `rms`,
+        `warnings`, `error`, `file`, `doubtful`, `version`, and the catalogue's `figures` by name.
 
     Examples
     --------
@@ -108,8 +109,7 @@ def surveyed(
     server, threads, in_flight, patience = map(
         options.pop, ("server", "threads", "in_flight", "patience")
     )
-    if server is not None and threads is not None:
-        raise InputError(f"{named('threads')} is for fits on this machine, not with a server")
+    check_place(server, threads)
     most = None if in_flight == "auto" else thread_count(in_flight, "in_flight")
     cores, part, tell = thread_count(threads), Shard.parse(shard), progress or (lambda _: None)
     names = [name.strip() for name in (keep.split(",") if isinstance(keep, str) else keep)]
@@ -136,7 +136,7 @@ def surveyed(
         except (ServiceError, CancelledError) as error:
             if client is not None and isinstance(error, CancelledError):
                 with suppress(DopplerError):  # Any that were sent since.
-                    client.cancel(survey=output)
+                    client._cancel_survey(folder.request_prefix)
             error._extend(
                 f". {done:,} of {ledger.total:,} targets are in {folder.path / 'summary.csv'}, "
                 "and running the survey again resumes it"

@@ -4,18 +4,17 @@ import dataclasses
 import json
 import uuid
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from filelock import BaseFileLock, FileLock, Timeout
 
-from dopplercv.reading.text.decoding import read_bytes
 from dopplercv.remote.requests import SURVEY_ID, last_cancellation, request_prefix
 from dopplercv.result import load
 from dopplercv.surveying.ledger import Shard
 from dopplercv.surveying.outputs import Outputs, TargetSummary, receipt_of, view_of
-from dopplercv.writing.fitsblocks import FITS_BLOCK
 from dopplercv.writing.output import check_writable, is_result, make_folder, replacing
 from dopplercv_core.analysis.catalogue import figures_of
 from dopplercv_core.errors import CancelledError, InputError
@@ -80,17 +79,17 @@ class SurveyFolder:
         """Let another run have the folder."""
         self._owner.release()
 
-    def digest(self, stem: str, trail: Trail) -> str:
-        """Return a trail's digest, or that in its result file if they differ only by rounding.
+    def digests(self, stem: str, trail: Trail) -> Iterator[str]:
+        """Yield a trail's digest, and then that in its result file if they differ by rounding.
 
         The last digits of a continuum fit depend on the processor.
         """
-        result, digest = self._files(stem)[0], trail.digest
+        yield trail.digest
         with suppress(InputError):
-            if result.exists() and digest.encode() not in read_bytes(result, FITS_BLOCK):
-                stored = load(result).trail
-                return stored.digest if _is_alike(stored, trail) else digest
-        return digest
+            if (file := self._files(stem)[0]).exists() and _is_alike(
+                old := load(file).trail, trail
+            ):
+                yield old.digest
 
     def finished(self, stem: str, fingerprint: str, former: str) -> TargetSummary | None:
         """Return a target's summary, if its files are whole and were made from this fingerprint.
@@ -149,7 +148,7 @@ class SurveyFolder:
         held = [path for path in (whole, *self._runs.glob("*.lock")) if _is_held(path)]
         if own in held or any(not path.stem.endswith(f"-of-{shard.of}") for path in held):
             raise InputError(f"another survey is writing in {self.path}")
-        if shard.of == 1:  # Shards leave them, since they could be those of one that is starting.
+        if shard.of == 1:  # Only a whole run deletes drafts: another shard may be writing one.
             for folder in (self.path, self._receipts, self._gallery):
                 for pattern in (_DRAFTS, f"[0-9a-f][0-9a-f]/{_DRAFTS}"):
                     for draft in folder.glob(pattern):

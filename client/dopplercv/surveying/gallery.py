@@ -21,7 +21,7 @@ from dopplercv.surveying.folder import GALLERY
 from dopplercv.writing.output import make_folder, replacing
 from dopplercv_core.analysis.catalogue import Column
 
-_PAGE = 100  # Rows. They are stored by the page too.
+_PAGE = 100  # Rows on a page, and in each file of rows.
 _UNLISTED = ("se", "warnings", "error", "file", "doubtful", "t0_type")
 _ALWAYS = ("name", "status")
 _OF_THE_FIT = ("lambda", "mse", "rms")  # They come last.

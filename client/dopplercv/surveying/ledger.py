@@ -106,7 +106,7 @@ class Ledger:
             with suppress(OSError, ValueError), path.open(encoding="ascii") as file:
                 self._database.executemany(
                     "UPDATE rows SET end = ?2 WHERE key = ?1 AND own <= ?3",
-                    ((key, end, own) for key, end in (line.split("\t") for line in file)),
+                    ((key, end, own) for key, end in (line.rstrip().split("\t") for line in file)),
                 )
 
 

@@ -50,13 +50,13 @@ def begin(target: Target, folder: SurveyFolder) -> tuple[Order, Trail] | TargetS
         figures, words = figures_without_a_map(trail, settings), f"There is no map: {cause}."
         return TargetSummary(target.name, FEW_SPECTRA, warnings=(words,), figures=figures)
     stem = folder.place(target.stem)
-    data = folder.digest(stem, trail), trail.name, trail.notes
-    job = _fingerprint(*data, settings)
     # Under version 0.1.0, the same request left less to be found.
     find = [word for word in settings.find if word not in LATER_FINDS or not settings.auto]
-    former = _fingerprint(*data, dataclasses.replace(settings, find=tuple(find)))
-    if summary := folder.finished(stem, *(_fingerprint(j, binary) for j in (job, former))):
-        return summary
+    requests = settings, dataclasses.replace(settings, find=tuple(find))
+    for digest in folder.digests(stem, trail):
+        job, former = (_fingerprint(digest, trail.name, trail.notes, one) for one in requests)
+        if summary := folder.finished(stem, *(_fingerprint(j, binary) for j in (job, former))):
+            return summary
     folder.claim(stem)
     return Order(target, stem, settings, binary, job), trail
 

@@ -25,7 +25,7 @@ from dopplercv.writing.stems import Stems
 from dopplercv_core import trail as plain
 from dopplercv_core.analysis import common_gamma, subsets
 from dopplercv_core.binary.orbit import Binary
-from dopplercv_core.errors import InputError, ServiceError, named
+from dopplercv_core.errors import CancelledError, DopplerError, InputError, named
 from dopplercv_core.methods import checked
 from dopplercv_core.options.declaration import document, require_known
 from dopplercv_core.options.kinds import Several
@@ -284,8 +284,8 @@ def _keeping_failure(failures: dict[str, Exception], label: str) -> Iterator[Non
     """Keep an error that concerns one map alone, and go on."""
     try:
         yield
-    except (InputError, ServiceError) as error:
-        if isinstance(error, ServiceError) and error.is_general:
+    except DopplerError as error:
+        if isinstance(error, CancelledError) or getattr(error, "is_general", False):
             raise
         failures[label] = error
 

@@ -13,12 +13,19 @@ if TYPE_CHECKING:
     from dopplercv.remote.job import Job
 
 
+def check_place(server: object, threads: int | None) -> None:
+    """Refuse a number of threads for fits that run elsewhere."""
+    if server is not None and threads is not None:
+        raise InputError(
+            f"{named('threads')} is for fits on this machine, not with {named('server')}"
+        )
+
+
 class Fitter:
     """Runs jobs where the user asks. Ctrl-C within its context cancels those on a server."""
 
     def __init__(self, server: "str | Client | None", threads: int | None) -> None:
-        if server is not None and threads is not None:
-            raise InputError(f"{named('threads')} is for fits on this machine, not with a server")
+        check_place(server, threads)
         self._threads, self._owns_client = threads, isinstance(server, str)
         if isinstance(server, str):
             from dopplercv.remote.client import Client

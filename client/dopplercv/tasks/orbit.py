@@ -18,7 +18,7 @@ from dopplercv_core.reporting.notes import Note
 from dopplercv_core.reporting.progress import Progress
 from dopplercv_core.settings import Settings
 from dopplercv_core.spectra.lines import MULTIPLETS
-from dopplercv_core.trail import Trail, was_divided
+from dopplercv_core.trail import Trail
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +87,7 @@ def orbit(
     elif changed := reading.changed():
         raise InputError(f"{named(changed[0].name)} is for reading, and a Trail has been read")
     require_phases(source)
-    found = find_orbit(source, stated, apart, given.mask_phase, was_divided(source))
+    found = find_orbit(source, stated, apart, given.mask_phase)
     notes = [*source.notes, *found.notes]
     if reading.others or source.line in MULTIPLETS:
         words = "The window holds several lines, so gamma and the widths are not those of one."

@@ -1,1 +1,1 @@
-"""What is worked out from a trail or a result by way of fits: measurements, periods, subsets."""
+"""What is worked out from results: measurements, subsets and the rows of a catalogue."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dopplercv_core.errors import TooFewSpectraError
+from dopplercv_core.pipeline.stages.eclipses import NO_ECLIPSE
 from dopplercv_core.profiles.correlation import is_correlation
 from dopplercv_core.profiles.phasing import with_timing
 from dopplercv_core.reporting.estimates import Estimate, plain, standard_error_of
@@ -63,7 +64,7 @@ COLUMNS = {
 
 def figures_of(result: Reconstruction) -> Figures:
     """Return what a result says. It fits nothing, and searches for nothing."""
-    trail, findings, masks = result.trail, result.findings, result.settings.mask_phase
+    trail, findings = result.trail, result.findings
     bins = np.unique((trail.phases[np.unique(trail.spectrum[result.used])] % 1 * _PHASE_BINS) // 1)
     figures: Figures = {
         "spectra": trail.phases.size,
@@ -75,7 +76,8 @@ def figures_of(result: Reconstruction) -> Figures:
     }
     for term in ("period", "t0"):
         found = findings.get(term)
-        if found is None or found.error is not None:  # Or it only stands in for one.
+        # What was to be found, and has no error, is only a stand-in.
+        if found is None or found.error is not None or term not in result.settings.find:
             figures[term] = getattr(trail.ephemeris, term, None)
             figures[f"{term}_error"] = found and found.error
     if "period" in findings:
@@ -89,7 +91,7 @@ def figures_of(result: Reconstruction) -> Figures:
     if any(warning.kind == "eclipse" for warning in result.warnings):
         figures["eclipse"] = True
     elif "mask_phase" in findings and findings["mask_phase"].origin == "found":
-        figures["eclipse"] = bool(masks)
+        figures["eclipse"] = findings["mask_phase"].reason != NO_ECLIPSE
     return _known(figures | measured_figures(result.measurements or {}))
 
 

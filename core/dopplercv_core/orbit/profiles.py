@@ -108,12 +108,12 @@ def peaks_of(velocity: Floats, rows: Floats) -> Floats:
     return np.asarray(velocity[top] + shift * (velocity[1] - velocity[0]))
 
 
-def edges_of(velocity: Floats, profile: Floats, fraction: float = 0.5) -> tuple[float, float]:
-    """Return the outermost velocities at which a profile has a fraction of its peak.
+def edges_of(velocity: Floats, profile: Floats) -> tuple[float, float]:
+    """Return the outermost velocities at which a profile has half of its peak.
 
     Either is NaN if the profile is still that high where it ends.
     """
-    above = profile - fraction * profile.max()
+    above = profile - profile.max() / 2
     first, last = np.flatnonzero(above >= 0)[[0, -1]] if profile.max() > 0 else (0, -1)
     return (
         _crossing(velocity, above, first, first - 1) if first > 0 else np.nan,

@@ -16,10 +16,10 @@ from dopplercv_core.orbit.sine import Sine, design_of
 from dopplercv_core.orbit.solution import Columns, Orbit
 from dopplercv_core.orbit.velocities import Curve, NoCurveError, Tracker
 from dopplercv_core.profiles.correlation import is_correlation
-from dopplercv_core.profiles.lightcurve import folded, within_phases
+from dopplercv_core.profiles.lightcurve import folded, widest_gap, within_phases
 from dopplercv_core.reporting.estimates import LEVEL, Estimate, about, excludes_zero, sigmas_in
 from dopplercv_core.reporting.notes import Note, counted
-from dopplercv_core.trail import Trail, name_spectra, spectrum_numbers
+from dopplercv_core.trail import Trail, name_spectra, spectrum_numbers, was_divided
 
 _WORST_CONDITION = 10.0  # Of the fit of a sine. Phases that span a third of the orbit have this.
 _WHOLE_SPAN = 0.65  # Cycles. Over less, an S-wave or a drift may pass for the orbit.
@@ -32,26 +32,22 @@ def find_orbit(
     sigma: float | None = None,
     separation: float | None = None,
     mask_phase: Sequence[tuple[float, float]] = (),
-    divided: bool = False,
     phased: bool = True,
 ) -> Orbit:
     """Measure the velocity curve, the line and any eclipse.
 
-    `divided` says that the spectra were divided by their continuum. Unless they are `phased`, their
-    phase 0 is arbitrary.
+    Unless the spectra are `phased`, their phase 0 is arbitrary.
     """
     is_skew = is_correlation(trail)
     profiles = profiles_of(trail, ~trail.mask, sigma or trail.sigma, 1 if is_skew else None)
     phases = trail.phases[profiles.spectra]
-    # A correlation's strength is no light curve, so only the continuum can show its eclipse.
     eclipse = time_eclipse(trail, ~trail.mask)
-    eclipse = None if is_skew and eclipse and eclipse.light == "line" else eclipse
     usable = _outside(phases, eclipse, mask_phase)
     require_enough(int(usable.sum()), "outside eclipse and the masks")
     exposures = np.zeros(trail.phases.size)
     exposures[trail.spectrum] = 0.0 if trail.exposure is None else trail.exposure
-    design, span = design_of(phases, exposures[profiles.spectra]), _span(phases[usable])
-    curves = _light_curves(trail, profiles, divided, is_skew)
+    design, span = design_of(phases, exposures[profiles.spectra]), 1 - widest_gap(phases[usable], 1)
+    curves = _light_curves(trail, profiles, is_skew)
     notes, curve, moves = [], None, np.zeros(phases.size)
     try:
         if not np.linalg.cond(design[usable]) < _WORST_CONDITION:
@@ -98,12 +94,7 @@ def _outside(
     return outside
 
 
-def _span(phases: Floats) -> float:
-    ordered = np.sort(phases % 1)
-    return float(1 - np.diff(ordered, append=ordered[0] + 1).max())
-
-
-def _light_curves(trail: Trail, profiles: Profiles, divided: bool, is_skew: bool) -> dict[str, Any]:
+def _light_curves(trail: Trail, profiles: Profiles, is_skew: bool) -> dict[str, Any]:
     spectra, area = profiles.spectra, profiles.sign * profiles.step * profiles.flux.sum(axis=1)
     curves = {"number": spectrum_numbers(trail)[spectra], "phase": trail.phases[spectra]}
     if trail.times is not None:
@@ -112,7 +103,7 @@ def _light_curves(trail: Trail, profiles: Profiles, divided: bool, is_skew: bool
         curves["line"] = area
     if trail.continuum is not None:
         level = curves["continuum"] = trail.continuum[spectra]
-        if not is_skew and divided:
+        if not is_skew and was_divided(trail):
             curves["line"] = area * level
         if not is_skew and trail.rest and np.all(level > 0):
             curves["equivalent_width"] = curves["line"] / level * trail.rest / SPEED_OF_LIGHT

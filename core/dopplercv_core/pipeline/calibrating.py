@@ -20,7 +20,7 @@ _OVERSHOOT = 1.8  # Of each change, in the middle rounds.
 _PILOT_WEIGHT = 40  # The pilot's weight, over the typical one: some five times the best.
 _LAST_PILOT_WEIGHT = 12  # What a stiffer one missed would count as noise.
 _TOLERANCE, _ITERATIONS = 1e-3, 15
-_SHARED = 0.4  # Of a residual.
+_SHARED = 0.4  # An outlier is restored if a neighbour in phase has this part of its residual.
 _GROSS_OUTLIER = 4  # Times the 98th percentile of the flux: such points would bend the first pilot.
 
 

@@ -242,7 +242,11 @@ def _prepare(given: Trail, request: Settings, model: Model) -> Problem:
     trail = _offset(_timed(given, model), model.phase_offset)
     components, lines = components_of(model, trail), all_lines(model, trail)
     velocity = trail.velocity - model.gamma
-    used = _unmasked(trail, velocity, model)
+    # Until the ephemeris is found the phases are stand-ins, which a mask of phases does not mean.
+    is_timed = all(term in model.findings for term in EPHEMERIS_TERMS if term in request.find)
+    used = _unmasked(
+        trail, velocity, model if is_timed else dataclasses.replace(model, mask_phase=())
+    )
     check_shape(trail, used, model.gamma, lines)
     check_resolution(model)
     exposures = exposures_of(trail, model, smooth=request.auto)

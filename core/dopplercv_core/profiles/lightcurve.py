@@ -7,11 +7,12 @@ import numpy as np
 
 from dopplercv_core.computing.arrays import Bools, Floats
 from dopplercv_core.constants import SIGMA_PER_MAD
-from dopplercv_core.trail import Trail
+from dopplercv_core.profiles.correlation import is_correlation
+from dopplercv_core.trail import Trail, by_phase
 
 FEWEST_SPECTRA = 12
 
-_NEAR = 0.05  # In cycles. So far the middle of an eclipse may seem to be from its place.
+_NEAR = 0.05  # Cycles by which a measured mid-eclipse may miss its true phase.
 _CENTRES = np.arange(200) / 200
 _WIDTHS = (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3)  # From first to last contact, in cycles.
 _FLAT = 0.3  # The fraction of the width that is at full depth.
@@ -86,12 +87,14 @@ def find_eclipse(trail: Trail, used: Bools) -> Eclipse | None:
     spectra = np.unique(trail.spectrum[used])
     if spectra.size < FEWEST_SPECTRA:
         return None
-    spectra = spectra[np.argsort(trail.phases[spectra] % 1, kind="stable")]
+    spectra = by_phase(trail, spectra)
     phases, continuum = trail.phases[spectra] % 1, np.ones(spectra.size)
     if trail.continuum is not None and (level := np.median(trail.continuum[spectra])) > 0:
         continuum = trail.continuum[spectra] / level
         if dip := _dip(phases, continuum, anywhere=True):
             return Eclipse(*dip, "continuum")
+    if is_correlation(trail):  # Its strength is no light curve.
+        return None
     line, is_normalised = line_strengths(trail, used)[spectra], continuum.std() < _LEAST_SCATTER
     if (level := np.median(line)) == 0 or not (dip := _dip(phases, line / level, is_normalised)):
         return None

@@ -12,6 +12,7 @@ from dopplercv_core.settings import Settings
 from dopplercv_core.spectra.ephemeris import Ephemeris
 from dopplercv_core.trail import Trail
 
+LIGHT_TIME = "assumed light time"  # The kind of a note.
 _UNKNOWN = "unknown "  # Starts the kind of a note. Files and the wire both keep it.
 
 
@@ -22,15 +23,20 @@ def rephased(trail: Trail, times: Floats, period: float, t0: float) -> Trail:
         trail.exposure = np.minimum(trail.exposure * former.period / period, 1)
     trail.phases = (times - t0) / period
     trail.ephemeris = Ephemeris(period, t0, kind=former.kind if former else "")
-    stale = ("phases", _UNKNOWN)
-    trail.notes = tuple(note for note in trail.notes if not note.kind.startswith(stale))
+    trail.notes = tuple(n for n in _less_ephemeris(trail) if not n.kind.startswith(_UNKNOWN))
     return trail
 
 
 def mark_unknown(trail: Trail, *terms: str) -> None:
     """Note that a trail's phases are stand-ins, until a job has found "period" or "t0"."""
     notes = (Note(f"The {term} is still to be found.", _UNKNOWN + term) for term in terms)
-    trail.notes = (*(note for note in trail.notes if note.kind != "phases"), *notes)
+    trail.notes = (*_less_ephemeris(trail), *notes)
+
+
+def _less_ephemeris(trail: Trail) -> list[Note]:
+    """Return a trail's notes, with none that quotes its ephemeris."""
+    plain = Note("No light time (up to 8 minutes) is applied; for HJD, give coords.", LIGHT_TIME)
+    return [plain if n.kind == LIGHT_TIME else n for n in trail.notes if n.kind != "phases"]
 
 
 def unknown_terms(trail: Trail) -> list[str]:

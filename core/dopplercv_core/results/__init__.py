@@ -1,1 +1,1 @@
-"""A finished map, the reasons to doubt it, and measurements on it."""
+"""A finished map, and the reasons to doubt it."""

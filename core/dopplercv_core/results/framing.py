@@ -6,9 +6,10 @@ from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.results.reconstruction import Reconstruction, maps_of
 
-# The default view holds this part of the light above this part of the typical light, with a margin.
-_FRAMED, _FAINT, _MARGIN = 0.985, 0.12, 1.2
-_PAST_THE_DONOR, _FEWEST_PIXELS = 1.7, 16
+_FAINT = 0.12  # Of the typical pixel. Light below this does not count.
+_FRAMED, _MARGIN = 0.985, 1.2  # The part of the light that sets the view, and the room beyond it.
+_PAST_THE_DONOR = 1.7  # Times K2, which holds its Roche lobe.
+_FEWEST_PIXELS = 16
 
 
 def frame_of(result: Reconstruction, binary: Binary | None = None) -> float:

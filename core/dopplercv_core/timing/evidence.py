@@ -18,7 +18,7 @@ from dopplercv_core.timing.series import Series
 
 _HARMONICS = np.arange(1, 11)
 _FINEST = 2.2  # The last wavenumber, times σ.
-# Of the gas that varies, over the line's standard deviation; and how much of it has each.
+# Speeds of the varying gas, in units of the line's RMS width, each with its share of the power.
 _SPEEDS = {0.3: 1.0, 0.6: 1.0, 1.2: 0.2}
 _LEAST_SIGNAL = 0.15  # Over the noise's variance.
 _TURNING = 0.05  # Light that turns with the binary has the other harmonics too, but weaker.

@@ -22,7 +22,8 @@ from dopplercv_core.timing.series import Series, series_of
 from dopplercv_core.trail import Trail
 
 _PEAKS = 10
-_FEWEST_TRIALS, _MOST_TRIALS = 1500, 10_000  # Between them, the best hundredth of the periodogram.
+# The evidence is computed at the best 1% of the frequencies, within these counts.
+_FEWEST_TRIALS, _MOST_TRIALS = 1500, 10_000
 _ROUGH_TRIALS = 16  # Enough for what one night can tell apart.
 _CLIMB = (1, 1, 1 / 3, 1 / 9)  # The strides towards a peak of the evidence, in the grid's steps.
 _APART = 4  # Steps between peaks that count as two.

@@ -22,6 +22,8 @@ _NOISY = 3.0  # Times the median scatter.
 class Series:
     """Line profiles of equal flux, ``[spectrum, bin]``, in order of time.
 
+    For correlations there is one bin, which holds the velocity of the peak.
+
     Attributes
     ----------
     noise

@@ -13,6 +13,7 @@ from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.binary.priors import Priors
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError
+from dopplercv_core.forward.components import all_lines
 from dopplercv_core.orbit.eclipse import time_eclipse
 from dopplercv_core.orbit.solving import find_orbit
 from dopplercv_core.profiles.correlation import is_correlation
@@ -25,7 +26,7 @@ from dopplercv_core.reporting.estimates import (
     sigmas_in,
 )
 from dopplercv_core.reporting.notes import Note
-from dopplercv_core.results.reconstruction import Reconstruction
+from dopplercv_core.results.reconstruction import Reconstruction, model_of
 from dopplercv_core.trail import Trail
 
 _DRAWS = 10_000
@@ -96,6 +97,8 @@ def period_of(result: Reconstruction, priors: Priors) -> float | None:
     ephemeris = result.trail.ephemeris
     if ephemeris and (ephemeris.t0, ephemeris.period) == (0, 1):  # Its times are phases.
         ephemeris = None
+    if (found := result.findings.get("period")) and found.error is None:  # None showed.
+        ephemeris = None
     return priors.period or (ephemeris.period if ephemeris else None)
 
 
@@ -123,13 +126,8 @@ def system_of(
 def _wings(result: Reconstruction) -> Estimate | None:
     """Return the K of the line's wings, if they are in phase with the primary."""
     settings = result.settings
-    others = (
-        settings.blend,
-        settings.blend_velocity,
-        settings.companion,
-        settings.companion_velocity,
-    )
-    if any(others) or settings.mask_velocity:  # Then the wings are not the line's alone.
+    if len(all_lines(model_of(result), result.trail)) > 1 or settings.mask_velocity:
+        # Then the wings are not the line's alone.
         return None
     try:
         orbit = find_orbit(result.trail, settings.sigma, mask_phase=settings.mask_phase)

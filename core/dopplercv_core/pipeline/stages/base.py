@@ -27,6 +27,7 @@ class Stage(ABC):
     def run(self, workspace: Workspace) -> Model:
         """Return the problem's model, changed by its `found` and `fall_back`.
 
-        Any setting of the model may be decided, and so may `lam` and `folds`. The same problem must
-        always give the same model, since a job that resumes runs its stages again.
+        Any setting of the model may be decided, and so may `lam`, `folds`, the period and t0. The
+        same problem must always give the same model, since a job that resumes runs its stages
+        again.
         """

@@ -83,19 +83,13 @@ def _with_gamma(workspace: Workspace) -> Model:
         return workspace.with_model(dataclasses.replace(model.as_map(strength), gamma=gamma))
 
     # A steady map is quick to fit, and finds its way from far off. It finds a γ in noise too.
-    rough = _search(trial(None, model.gamma), _all_residuals)
+    can_tell = _shows_a_shift(workspace.problem)
+    rough = _search(trial(None, model.gamma), _all_residuals) if can_tell else None
     strength = None if model.has_companions else _STRENGTH
     if rough:  # Both at once, for the searches that follow.
-        list(
-            workspace.each(
-                calibrated, {s: trial(s, rough.gamma) for s in (None, strength)}.values()
-            )
-        )
-    if (
-        rough
-        and _shows_a_shift(workspace.problem)
-        and shows_line(trial(None, rough.gamma), _SIGNIFICANT)
-    ):
+        trials = [trial(one, rough.gamma) for one in dict.fromkeys((None, strength))]
+        list(workspace.each(calibrated, trials))
+    if rough and shows_line(trial(None, rough.gamma), _SIGNIFICANT):
         broad = _search(trial(strength, rough.gamma), _all_residuals) or rough
         start = _sharpest(trial(None, rough.gamma), broad.gamma)
         narrow = _search(trial(strength, start), _narrow_residuals) or _Root(start, math.inf)

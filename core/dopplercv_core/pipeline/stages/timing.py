@@ -42,7 +42,8 @@ class Timing(Stage):
                 model, find_epoch(trail, trail.times, known.period, model.sigma), middle
             )
         shortest, longest = request.periods or USUAL_PERIODS
-        search = find_period(trail, (shortest, longest), model.sigma)
+        gamma = None if isinstance(request.gamma, str) else request.gamma or None  # 0 is a default.
+        search = find_period(trail, (shortest, longest), model.sigma, gamma)
         model = _with_period(model, search)
         if "t0" in request.find or known is None or known.t0 is None:
             return _with_t0(model, Epoch(search.t0, search.t0_from, search.t0_notes), middle)

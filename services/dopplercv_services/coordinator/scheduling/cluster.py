@@ -23,8 +23,6 @@ class Cluster:
     ----------
     nodes
         By id: those that are alive, and the last that were lost.
-    capacity
-        The number of one-CPU actors that fit on the nodes that may be used.
     elastic
         Whether nodes can join, so that asking for more actors than fit could make it grow.
     """
@@ -45,6 +43,11 @@ class Cluster:
     def usable(self) -> list[Node]:
         """The nodes on which workers may run."""
         return [node for node in self.nodes.values() if node.cpus and node.is_usable]
+
+    @property
+    def capacity(self) -> int:
+        """The number of one-CPU actors that fit on them."""
+        return sum(node.cpus for node in self.usable)
 
     @property
     def aside(self) -> list[Node]:
@@ -70,7 +73,6 @@ class Cluster:
             if node.next_check <= time.monotonic():
                 self._checks.add(task := asyncio.create_task(node.check()))
                 task.add_done_callback(self._checks.discard)
-        self.capacity = sum(node.cpus for node in self.usable)
 
     def condemn(self, fault: str) -> None:
         """Declare the cluster unusable."""
@@ -97,7 +99,8 @@ class Cluster:
     def _joined(self, name: str, entry: Any) -> Node:
         cpus = int(entry.resources_total.get("CPU", 0))
         node = Node(name, entry.node_manager_hostname, entry.node_manager_address, cpus)
-        if not (self.elastic and node.cpus):  # It runs this very software, or no workers.
+        # A private Ray runs our own code, and a node without CPUs no workers: neither is checked.
+        if not (self.elastic and node.cpus):
             node.state, node.next_check = "ready", math.inf
             node.version = __version__ if node.id == self._home else ""
         return node
@@ -106,7 +109,7 @@ class Cluster:
         while not self._closed.wait(_POLL_SECONDS):
             try:
                 self._look()
-            except Exception as error:  # Otherwise silence is what counts, whatever its cause.
+            except Exception as error:  # Any other leaves a silence, which `failure` counts.
                 if "WrongClusterID" in str(error):
                     self.condemn(f"Ray's head, at {self._head}, has restarted")
 

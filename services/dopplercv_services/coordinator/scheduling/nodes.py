@@ -43,7 +43,7 @@ class Node:
 
     @property
     def is_usable(self) -> bool:
-        """Whether actors may run here. They need not wait for the check, as each gets its own."""
+        """Whether actors may run here. One that starts before the check is checked itself."""
         return self.state in ("checking", "ready")
 
     def set_aside(self, cause: str) -> None:
