@@ -295,10 +295,13 @@ def test_the_donor_is_taken_out_and_the_disc_stays(rough):
 
 
 def test_a_feature_is_taken_from_a_map_that_was_fitted_to_a_chi2(trail):
-    trail = dcv.Trail(trail.velocity, trail.flux, trail.phase, 0.05, sigma=trail.sigma)
+    trail = dcv.Trail(
+        trail.velocity, trail.flux, trail.phase, 0.15 * trail.flux.max(), sigma=trail.sigma
+    )
     result = dcv.reconstruct(trail, size=16, chi2=1)
     shown = result.plot_map(Figure().subplots(), remove=(-600, 450, 300)).images[0].get_array()
-    assert shown.max() < result.map.max()
+    hole = result.grid.distance(-600, 450) <= 300
+    assert shown[hole].sum() < 0.8 * result.map[hole].sum()
 
 
 def test_a_page_says_which_flags_it_has_no_use_for(result, tmp_path):

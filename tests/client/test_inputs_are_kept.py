@@ -28,7 +28,9 @@ def folder(tmp_path, monkeypatch, trail):
 
 @pytest.fixture
 def no_fits():
-    with mock.patch("dopplercv.tasks.reconstruct.run_job", side_effect=AssertionError("a fit")):
+    with mock.patch(
+        "dopplercv.tasks.reconstruct.run_whole_job", side_effect=AssertionError("a fit")
+    ):
         yield
 
 

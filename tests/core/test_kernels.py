@@ -55,9 +55,11 @@ np.save("out.npy", dcv.reconstruct(dcv.Trail(*np.load("in.npy")), **{options}).m
 
 def test_a_job_holds_blas_to_one_thread_and_then_gives_the_rest_back(trail):
     def threads():
-        return min(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
+        return [one["num_threads"] for one in threadpool_info() if "numpy" in one["filepath"]]
 
+    if not threads():
+        pytest.skip("NumPy has no BLAS of its own whose threads can be set")
     during = []
     with threadpool_limits(2, "blas"):
-        dcv.reconstruct(trail, size=8, lam=1, progress=lambda _: during.append(threads()))
-        assert (set(during), threads()) == ({1}, 2)
+        dcv.reconstruct(trail, size=8, lam=1, progress=lambda _: during.extend(threads()))
+        assert (set(during), threads()) == ({1}, [2])

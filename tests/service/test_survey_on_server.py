@@ -77,6 +77,7 @@ def test_one_command_cancels_a_survey_and_no_other_job(service, manifest, tmp_pa
         assert [job.id for job in service.client.jobs() if job.ended is None] == [other.id]
     summaries = dcv.survey(manifest, out, **options | {"in_flight": "auto"})
     assert [s.status for s in summaries] == ["done"] * 8
+    assert other.result().converged
 
 
 SMALL = {"size": 16, "folds": 3}

@@ -45,6 +45,8 @@ def result_figure(
     if curves := tuple(kind for kind in panels if kind in CURVES):
         cells.insert(1, curves)
     trails = [kind for kind in panels if kind in TRAILS]
+    if len(trails) == len(cells) == 1:  # A lone trail goes beside a lone map.
+        cells.append((trails.pop(),))
     if view.width == "screen" and len(cells) < 2 and len(trails) < 2:
         width = _LONE_WIDTH
     title, em = title_of(result.trail) if view.title is None else view.title, points / 72
@@ -71,7 +73,7 @@ def result_figure(
         ):
             _place(ax, box, (width / em, height), kind)
             _head(ax, box[2], kind, number if len(axes) > 1 else None)
-        for ax in axes[len(axes) - len(trails) + 1 :]:
+        for ax in axes[len(boxes) + 1 :]:
             ax.set(ylabel="", yticklabels=[])
         if title:
             size = min(1.15, width / em / (_LETTER * len(title))) * points

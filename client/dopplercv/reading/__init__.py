@@ -246,7 +246,7 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
 def _saying_if_unnamed(trail: PlainTrail, contents: Contents) -> Trail:
     if not any(spectrum.name for spectrum in contents.spectra):
         words = "No header names the object, so figures are headed by the line, or by --title."
-        trail.notes = (*trail.notes, Note(words, "unnamed"))
+        trail.notes = (Note(words, "unnamed"), *trail.notes)
     return Trail._of(trail)
 
 

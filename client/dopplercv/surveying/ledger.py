@@ -100,6 +100,13 @@ class Ledger:
             ends = self._database.execute("SELECT key, end FROM rows WHERE own AND end NOT NULL")
             file.writelines(f"{key}\t{end}\n".encode() for key, end in ends)
 
+    def forget_missing(self, folder: Path) -> None:
+        """Make pending again any of our rows whose result has gone from the folder."""
+        ends = self._database.execute("SELECT number, end FROM rows WHERE own AND end NOT NULL")
+        files = ((number, json.loads(end)["file"]) for number, end in ends)
+        gone = [(number,) for number, file in files if file and not (folder / file).exists()]
+        self._database.executemany("UPDATE rows SET end = NULL WHERE number = ?", gone)
+
     def take_in(self, paths: Iterable[Path], own: bool) -> None:
         """Read what `save` wrote, the newest last: of other shards' rows, or also of our `own`."""
         for path in sorted(paths, key=_time_of):

@@ -22,6 +22,7 @@ class Report:
         self._interval = max(_LEAST_SECONDS, _SECONDS_A_ROW * ledger.size)
         self._due = time.monotonic() + _LEAST_SECONDS
         ledger.take_in(folder.parts(), own=True)
+        ledger.forget_missing(folder.path)
 
     def follow(self) -> None:
         """Bring the files up to date, if that is due and no other shard has just done so."""

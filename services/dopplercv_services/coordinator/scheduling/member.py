@@ -86,3 +86,5 @@ class Member:
             return answer.result()
         finally:
             answer.cancel()
+            # Cancelling a gathered future sets an exception, which is logged unless it is read.
+            answer.add_done_callback(lambda done: done.cancelled() or done.exception())
