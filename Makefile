@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tests start hundreds of processes, each of which would compile every library again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test cluster lint docs bench paper extensions fidelity trust intervals orbits periods protos keywords
+.PHONY: demo test cluster lint docs bench paper extensions fidelity trust intervals orbits periods inside-out pictures protos keywords
 
 demo: $(VENV)/.product
 	$(BIN)/dopplercv demo -o build/demo
@@ -23,7 +25,11 @@ lint: $(VENV)/.tools
 	$(BIN)/buf lint protos
 
 docs: $(VENV)/.tools
+	$(BIN)/python -m tools.pictures
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
+pictures: $(VENV)/.tools
+	$(BIN)/python -m tools.pictures --all
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.local
@@ -54,6 +60,9 @@ orbits: $(VENV)/.product
 
 periods: $(VENV)/.product
 	$(BIN)/python -m experiments.periods
+
+inside-out: $(VENV)/.product
+	$(BIN)/python -m experiments.inside_out
 
 protos: $(VENV)/.tools
 	$(BIN)/python protos/generate.py

@@ -1,11 +1,9 @@
 import json
-import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import yaml
 
 import dopplercv as dcv
@@ -13,22 +11,24 @@ from dopplercv.options.view import View
 from dopplercv.preparing.options import Preparation
 from dopplercv_core.settings import Settings
 from experiments.intervals import K1
+from tools import pictures
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 
 
-def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, code in blocks:
-        command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        subprocess.run(command, cwd=tmp_path, env={**os.environ, "PATH": path}, check=True)
-    assert all((tmp_path / name).exists() for name in ("inspect.png", "paper.pdf", "mine.pdf"))
-    result = dcv.load(tmp_path / "map.fits")
-    row, column = np.nonzero(result.map > 0.8 * result.map.max())
-    np.testing.assert_allclose(result.axis[[column, row]].mean(axis=1), [-600, 450], atol=40)
-    assert result.warnings == ()
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path, capfd):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
+        pictures.run(language, code, tmp_path)
+    assert all((tmp_path / name).exists() for name in ("inspect.png", "paper.png", "mine.pdf"))
+    assert dcv.load(tmp_path / "map.fits").warnings == ()
+    assert "tabular" in (tmp_path / "table.tex").read_text()
+    truth = dcv.simulate("lit-outburst", seed=2).truth
+    assert f"K1 = {truth.k1:.1f} and K2 = {truth.k2:.1f}" in page
+    printed = capfd.readouterr().out.splitlines()[-1].split()
+    for (low, high), true in ((printed[2:4], truth.k1), (printed[6:8], truth.k2)):
+        assert 0.7 * true < float(low) < true < float(high) < 1.3 * true
 
 
 def test_the_notebook_runs_and_finds_k1(tmp_path):
