@@ -236,6 +236,21 @@ def test_a_bar_names_its_stretch(result, stretch, words):
     assert ax.child_axes[0].get_ylabel().endswith(words)
 
 
+@pytest.mark.parametrize("peak", [5, 20, 60])
+def test_a_disc_still_shows_beside_a_dazzling_donor(result, peak):
+    image = 1.0 * (np.abs(result.grid.distance(0, 0) - 700) < 400)
+    image[0, 0] = peak
+    shown = dataclasses.replace(result, map=image).plot_map(Figure().subplots()).images[0]
+    assert 0.25 < shown.norm(1.0) < 0.6
+
+
+@pytest.mark.parametrize(("width", "rows"), [("screen", 1), ("two-column", 1), ("one-column", 2)])
+@pytest.mark.parametrize("second", ["residual", "inside-out"])
+def test_two_panels_stand_abreast_where_there_is_room(result, width, rows, second):
+    figure = result.plot(width=width, panels=("map", second))
+    assert len({round(ax.get_position().y1, 3) for ax in figure.axes}) == rows
+
+
 @pytest.mark.parametrize("unit", [1e-17, 1e-3, 1, 1e9])
 def test_the_errors_axis_has_short_numbers_in_any_unit(result, unit):
     cv = dataclasses.replace(result.cv, fold_mse=result.cv.fold_mse * unit**2)
@@ -294,11 +309,11 @@ def test_the_donor_is_taken_out_and_the_disc_stays(rough):
         result.plot(remove=(9000, 0, 100))
 
 
-def test_a_feature_is_taken_from_a_map_that_was_fitted_to_a_chi2(trail):
-    trail = dcv.Trail(
-        trail.velocity, trail.flux, trail.phase, 0.15 * trail.flux.max(), sigma=trail.sigma
-    )
-    result = dcv.reconstruct(trail, size=16, chi2=1)
+def test_a_feature_is_taken_from_a_map_that_was_fitted_to_a_chi2():
+    night = dcv.simulate(spectra=16, points=41)
+    error = 0.02 * night.flux.max()
+    trail = dcv.Trail(night.velocity, night.flux, night.phase, error, sigma=night.sigma)
+    result = dcv.reconstruct(trail, size=24, chi2=1)
     shown = result.plot_map(Figure().subplots(), remove=(-600, 450, 300)).images[0].get_array()
     hole = result.grid.distance(-600, 450) <= 300
     assert shown[hole].sum() < 0.8 * result.map[hole].sum()

@@ -112,6 +112,13 @@ def test_a_run_of_one_cycle_stays_in_range_and_says_that_it_is_short():
     assert "do not show that it repeats" in found.notes[-1]
 
 
+def test_one_orbit_of_a_lit_donor_excludes_no_period():
+    star = dcv.simulate("lit-outburst", seed=2, spectra=40, points=161, sigma=50)
+    found = dcv.period(dcv.Trail(star.velocity, star.flux, star.phase, sigma=50), (0.5, 3))
+    assert max(alias.sigmas for alias in found.aliases) > 3
+    assert not any(alias.excluded for alias in found.aliases)
+
+
 def test_it_says_when_there_is_no_period():
     found = dcv.period(simulated_run(1000, turning=False)[0], RANGE)
     assert (found.as_dict()["period"], str(found)) == (

@@ -5,7 +5,7 @@ const ROWS = 300; // Of a trail, for one cycle.
 const FINE = 360; // The map is interpolated to this many pixels across the view.
 const MARK = "#2BD96B";
 const BINARY = "#7FE3FF";
-// Each takes a value over the greatest. They are those of dopplercv.plotting.colours.
+// Each takes a value over the greatest, or over the glare if that is less. They are those of dopplercv.plotting.colours.
 const STRETCHES = {
   linear: x => x,
   asinh: x => Math.asinh(x / 0.12),
@@ -87,7 +87,7 @@ class Explorer {
     const deepest = quantile(this.image, 0);
     const low = Number((-deepest > this.peak / 4 ? deepest : 0).toPrecision(3));
     const high = Number((top * this.peak).toPrecision(3)) || (low ? 0 : 1);
-    const largest = Math.max(high, -low);
+    const largest = Math.min(Math.max(high, -low), this.data.glare || Infinity);
     const scaled = value => STRETCHES[stretch](value / largest);
     const colour = value => {
       if (value >= 0 || low === 0) return shade(COLOURS.inferno, scaled(value) / scaled(high) || 0);
@@ -185,6 +185,7 @@ function explore(data) {
   document.title = element("title").textContent = data.title;
   const [edge, frame] = [data.edge, data.frame ?? data.edge].map(Math.round); // Older surveys have no frame.
   Object.assign(element("zoom"), {max: edge, min: Math.ceil(frame / 10), value: frame});
+  if (quantile(unpacked(data.map), 1) > data.glare) element("stretch").value = 1;
   for (const [id, value] of Object.entries(data.binary ?? {})) {
     const slider = element(id);
     Object.assign(slider, {min: Math.min(slider.min, value), max: Math.max(slider.max, value), value});

@@ -15,7 +15,7 @@ from dopplercv.preparing.raster import spans, strips
 from dopplercv.writing.output import PathLike, replacing
 from dopplercv_core.binary.orbit import Binary
 from dopplercv_core.computing.arrays import Floats
-from dopplercv_core.results.framing import frame_of
+from dopplercv_core.results.framing import frame_of, glare_of
 from dopplercv_core.results.reconstruction import Reconstruction
 
 _MOST_COLUMNS = 400
@@ -51,6 +51,7 @@ def content(result: Reconstruction, binary: Binary | None, source: str) -> dict[
         "size": result.grid.size,
         "edge": result.grid.edge,
         "frame": frame_of(result, binary),
+        "glare": glare_of(result.map),
         "map": _packed(result.map),
         "velocities": (edges[[0, -1]] - result.gamma).tolist(),
         "columns": columns,

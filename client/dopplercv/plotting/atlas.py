@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from dopplercv.messages.titles import line_of, object_of, title_of
 from dopplercv.options.view import View
 from dopplercv.plotting import set_plain_title
-from dopplercv.plotting.colours import limits_of, stretch_of
+from dopplercv.plotting.colours import light_style
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.maps import draw_map
 from dopplercv.plotting.trails import draw_fitted_trail, flux_style
@@ -39,10 +39,9 @@ def atlas_figure(
     title = title_of(first.trail) if subsets else object_of(first.trail)
     figure = new_figure((1.4 + 2.9 * columns, 8.2 * bands), title, path)
     grid = figure.subplots(3 * bands, columns, squeeze=False)
-    view, style = View(zoom=edge), {}
+    view, style, scale = View(zoom=edge), {}, {}
     if subsets:
-        maps = np.array([one.map for one in results.values()])
-        view = View(zoom=edge, limits=limits_of(maps, view), stretch=stretch_of(maps, view))
+        scale = light_style(np.array([one.map for one in results.values()]), view)
         style = flux_style(np.concatenate([one.trail.flux[one.used] for one in results.values()]))
     stacks = [stack for band in np.split(grid, bands) for stack in band.T]
     for place, (label, result) in enumerate(results.items()):
@@ -53,7 +52,7 @@ def atlas_figure(
             ax.set(title="", ylabel=f"Phase ({kind})", box_aspect=1)
         set_plain_title(observed, label.replace("-", " ", 1) if subsets else line_of(result.trail))
         observed.set_xlabel("")
-        draw_map(bottom, result, binary, view=view, colorbar=bar and subsets)
+        draw_map(bottom, result, binary, view=view, colorbar=bar and subsets, **scale)
         if result.warnings:
             colour = "firebrick" if is_doubtful(result.warnings) else "0.3"
             bottom.set_title(verdict_of(result.warnings), color=colour, fontsize="small", wrap=True)

@@ -16,11 +16,10 @@ from dopplercv.plotting.labels import in_powers
 from dopplercv_core.computing.arrays import Floats
 from dopplercv_core.errors import InputError, named
 from dopplercv_core.options.declaration import suggestion
-from dopplercv_core.results.framing import typical_light
+from dopplercv_core.results.framing import glare_of
 
-_DAZZLING = 3.0  # The peak over the typical lit pixel, beyond which a linear scale hides the rest.
 _ABSORPTION = 0.25  # Of the peak. Shallower negative values are noise, and are drawn as the sky.
-_SOFTENING = 0.12  # Of the range: where the asinh stretch turns from linear to logarithmic.
+_SOFTENING = 0.12  # Of the glare: where the asinh stretch turns from linear to logarithmic.
 _ROOM = 7.5  # For a bar and its labels, in heights of the type.
 _STRETCHES = {AsinhNorm: "asinh scale", FuncNorm: "square-root scale"}
 
@@ -43,23 +42,17 @@ def limits_of(image: Floats, view: View) -> tuple[float, float]:
     return low, high if high > low else low + 1
 
 
-def stretch_of(image: Floats, view: View) -> str:
-    """Return the name of the stretch."""
-    if view.stretch or view.limits or not (image > 0).any():
-        return view.stretch or "linear"
-    return "asinh" if np.nanmax(image) > _DAZZLING * typical_light(image) else "linear"
-
-
 def light_style(image: Floats, view: View) -> dict[str, Any]:
     """Return the colours of a map of light. By default zero is black, and absorption blue."""
-    (low, high), stretch = limits_of(image, view), stretch_of(image, view)
+    (low, high), glare = limits_of(image, view), glare_of(image) or np.inf
+    stretch = view.stretch or ("asinh" if high > glare and not view.limits else "linear")
     norm = Normalize(low, high)
     if stretch == "root":
         norm = FuncNorm(
             (lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)), low, high
         )
     elif stretch == "asinh":
-        norm = AsinhNorm(_SOFTENING * max(high, -low), low, high)
+        norm = AsinhNorm(_SOFTENING * min(max(high, -low), glare), low, high)
     cmap = colour_map(view.cmap)
     if view.cmap is None and low < 0:
         dark = round(256 * min(float(norm(0.0)), 1))

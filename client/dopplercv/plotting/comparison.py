@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dopplercv.messages.titles import title_of
 from dopplercv.options.view import View
-from dopplercv.plotting.colours import limits_of
+from dopplercv.plotting.colours import light_style
 from dopplercv.plotting.figures import finish, new_figure
 from dopplercv.plotting.labels import typeset
 from dopplercv.plotting.maps import draw_map
@@ -27,11 +27,11 @@ def comparison_figure(
     first = next(iter(results.values()))
     figure = new_figure((4.3 * len(results), 7.8), title_of(first.trail), path)
     axes = figure.subplots(2, len(results), squeeze=False, sharey="row")
-    limits = limits_of(np.array([result.map for result in results.values()]), View())
-    view = View(limits=limits, zoom=min(frame_of(one, binary) for one in results.values()))
+    scale = light_style(np.array([result.map for result in results.values()]), View())
+    view = View(zoom=min(frame_of(one, binary) for one in results.values()))
     limit = 3.5 * min(result.rms for result in results.values())
     for (label, result), (above, below) in zip(results.items(), axes.T, strict=True):
-        draw_map(above, result, binary, view=view)
+        draw_map(above, result, binary, view=view, **scale)
         error = "\nheld-out E = {:.4g} ± {:.2g}".format(*result.held_out) if result.held_out else ""
         weight = METHODS[result.settings.method].describe(result.lam)
         above.set_title(f"{label}, " + typeset(weight + error), fontsize="medium")

@@ -13,6 +13,7 @@ LEFT, RIGHT, BELOW = 3.8, 1.3, 3.7
 BAR, HEADING = 3.8, 1.4  # Above some axes: for a colour bar or a legend, and then for a title.
 _BETWEEN_TRAILS = 1.7
 _TRAIL_SHAPES = (0.8, 1.3)  # The least and the greatest height of a trail, over its width.
+_TWO_ABREAST = 45  # From this width on, squares are never stacked one to a row.
 _TALLEST_TRAIL = 0.7  # Of the figure's width.
 
 
@@ -41,7 +42,8 @@ def lay_out(
         rows = math.ceil(squares / across) or 1
         return min(width / across - LEFT - RIGHT, room / rows - margins)
 
-    across = max(range(1, max(squares, 1) + 1), key=side_for)
+    fewest = 2 if squares > 1 and width >= _TWO_ABREAST else 1
+    across = max(range(fewest, max(squares, 1) + 1), key=side_for)
     # If a page cannot hold them at a size that can be read, the figure is longer than the page.
     while side_for(across) < 2 * (LEFT + RIGHT) and width / across < 3 * (LEFT + RIGHT) < width:
         across -= 1

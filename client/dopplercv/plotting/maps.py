@@ -99,14 +99,15 @@ def draw_map(
     view, binary = view or View(), binary or result.binary
     panel, is_mean = panel_of(result, kind, binary, view), kind in ("mean", "map")
     # The user's limits are in the unit of the map itself.
-    own = view if is_mean or kind == "inside-out" else View(cmap=view.cmap, stretch=view.stretch)
+    is_map = is_mean or kind == "inside-out"
+    own = view if is_map else View(cmap=view.cmap, stretch=view.stretch)
     edge = panel.half_width or result.grid.edge
     ends = style.pop("vmin", None), style.pop("vmax", None)
     if ends != (None, None):
         usual = panel.style["norm"].inverse([0, 1]) if panel.style else limits_of(panel.values, own)
         limits = [usual[k] if end is None else end for k, end in enumerate(ends)]
         own = dataclasses.replace(own, limits=tuple(limits))
-    colours = panel.style or light_style(panel.values, own)
+    colours = panel.style or light_style(result.map if is_map else panel.values, own)
     if panel.style and own.limits:
         colours = colours | {"norm": light_style(panel.values, own)["norm"]}
     stage = "rgba" if kind == "phase" else "data"  # Phases wrap, and their colours do not.
@@ -206,7 +207,7 @@ def _polar_frame(ax: Axes, vmax: float) -> None:
             )
             words = f"{speed:g}" if speed else f"0 {KM_S}"
             place = 0.7 * (vmax - speed)
-            ax.text(place, -place, words, color="0.6", fontsize="x-small", va="top")
+            ax.text(place, -place, words, color="0.7", fontsize="x-small", ha="right", va="bottom")
 
 
 def _contours(ax: Axes, axis: Floats, significance: Floats) -> None:

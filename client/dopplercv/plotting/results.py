@@ -149,8 +149,11 @@ def _place(ax: Axes, box: Box, size: tuple[float, float], kind: str) -> None:
         axis.set_major_locator(_spaced(length))
     for bar in ax.child_axes:
         bar.xaxis.set_major_locator(_spaced(width))
-    for label in ax.get_yticklabels():
-        label.set(rotation=90, verticalalignment="center")
+    low, high = ax.get_ylim()
+    for value, label in zip(ax.get_yticks(), ax.get_yticklabels(), strict=True):
+        # Centred on a tick in the corner, a number would run into those of the other axis.
+        is_low = (value - low) / (high - low) * height < _LETTER * len(label.get_text()) / 2
+        label.set(rotation=90, verticalalignment="bottom" if is_low else "center")
 
 
 def _spaced(length: float) -> MaxNLocator:

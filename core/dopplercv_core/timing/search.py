@@ -138,7 +138,8 @@ def find_period(
     frequency, half, others, links_nights = ranking
     worse = sorted((sigmas, 1 / other) for other, sigmas in others)
     low, high = max(1 / (frequency + half), shortest), 1 / max(frequency - half, 1 / longest)
-    if (cycles := np.ptp(series.times) * frequency) < _FEWEST_CYCLES:
+    repeats = bool((cycles := np.ptp(series.times) * frequency) >= _FEWEST_CYCLES)
+    if not repeats:  # Light that turns then passes for motion, and can favour a wrong period.
         words = f"The spectra span only {cycles:.1f} cycles, so they do not show that it repeats."
         notes.append(Note(words, "coverage"))
     if not links_nights:
@@ -152,7 +153,7 @@ def find_period(
         t0_notes=epoch.notes,
         notes=tuple(notes),
         period=Estimate(1 / frequency, low, high),
-        aliases=tuple(Alias(other, sigmas, sigmas > _EXCLUDED) for sigmas, other in worse),
+        aliases=tuple(Alias(other, by, repeats and by > _EXCLUDED) for by, other in worse),
     )
 
 
