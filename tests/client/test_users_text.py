@@ -84,3 +84,12 @@ def test_an_atlas_does_not_give_names_to_tex(trail):
 def test_a_stem_with_a_null_is_refused(result):
     with pytest.raises(dcv.InputError, match="cannot hold a null"):
         result.export(".", "a\0b")
+
+
+def test_a_name_that_the_file_system_cannot_spell_gets_a_stem_that_it_can(monkeypatch):
+    assert Stems().add("α Dra") == "α Dra"
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
+    stems = Stems()
+    alpha, beta = stems.add("α Dra"), stems.add("β Dra")
+    assert alpha != beta
+    assert (alpha + beta).isascii()

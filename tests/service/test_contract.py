@@ -186,6 +186,24 @@ def test_an_atlas_sends_its_maps_together_and_they_are_those_of_this_process(ser
     assert_same(dict(there), dict(dcv.atlas(trail, **options)))
 
 
+def test_a_map_that_the_server_cannot_make_does_not_stop_an_atlas(service):
+    trail, _ = simulated_run(1004)
+    late = np.flatnonzero(trail.times > 300)
+    trail = trail.select(
+        np.isin(np.arange(trail.times.size), late[:13])
+    )  # One on the second night.
+    options = {
+        "by": "night",
+        "size": 16,
+        "folds": 2,
+        "lambdas": (0.01, 0.1, 2),
+        "split": "spectrum",
+    }
+    there = dcv.atlas(trail, server=service.client, **options)
+    assert [len(there), len(there.failures)] == [1, 1]
+    assert there.failures.keys() == dcv.atlas(trail, **options).failures.keys()
+
+
 def test_the_period_and_the_measurements_are_part_of_the_job(service, tmp_path):
     write_star(survey_star(4, 24)[0], tmp_path / "a.dat")
     options = {"size": 16, "folds": 2, "method": "adaptive", "calibrate": True, "measure": True}

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 import unicodedata
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Devices, on Windows.
@@ -17,6 +18,8 @@ class Stems:
     def add(self, name: str) -> str:
         """Return the name itself if it will do, and otherwise mark it with its hash."""
         stem = re.sub(r"[^\w +.()-]|^[.-]|[. ]$", "_", name)
+        encoding = sys.getfilesystemencoding()  # A batch job's locale may be ASCII.
+        stem = stem.encode(encoding, "replace").decode(encoding).replace("?", "_")
         stem = stem.encode()[:_LONGEST].decode(errors="ignore")
         if _RESERVED.fullmatch(stem):
             stem = f"_{stem}"
