@@ -12,6 +12,7 @@ from dopplercv_core.methods.solvers.entropy import EntropySolver
 from dopplercv_core.methods.solvers.task import Task
 from dopplercv_core.pipeline.problem import prepare
 from dopplercv_core.pipeline.workspace import build_response
+from dopplercv_core.results.ranking import is_doubtful
 from dopplercv_core.selection.candidates import Variant
 from dopplercv_core.settings import Settings
 from dopplercv_core.simulation.nights import roughen
@@ -104,7 +105,7 @@ def false_spots(nights: int = 10) -> None:
     """Tabulate the brightest feature that is not in the truth, over the disc's own peak."""
     rows = []
     for kind in ("clean", "rough"):
-        discs, blanks = [], []
+        discs, blanks, warned = [], [], 0
         for seed in range(nights):
             trail = night("quiet-disc", 32, 0.05, kind, seed)
             result = dcv.reconstruct(trail, auto=True, **GRID)
@@ -119,10 +120,13 @@ def false_spots(nights: int = 10) -> None:
                 trail.flux = roughen(
                     np.zeros((32, 161)), trail.velocity[:161], 0.05, rng, peak=20 * noise
                 )
-            blank = dcv.reconstruct(trail, auto=True, **GRID).map
-            blanks.append(np.ptp(blank) / wanted.max())
-        rows.append([kind.capitalize(), f"{max(discs):.0%}", f"{max(blanks):.1%}"])
-    write_table(PAGE, "false", ["Night", "On a plain disc", "In noise alone"], rows)
+            blank = dcv.reconstruct(trail, auto=True, **GRID)
+            blanks.append(np.ptp(blank.map) / wanted.max())
+            warned += is_doubtful(blank.warnings)
+        figures = f"{max(discs):.0%}", f"{max(blanks):.0%}", f"{warned} of {nights}"
+        rows.append([kind.capitalize(), *figures])
+    header = ["Night", "On a plain disc", "In noise alone", "Maps of noise with a grave warning"]
+    write_table(PAGE, "false", header, rows)
 
 
 def real_stars() -> None:
