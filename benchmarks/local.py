@@ -136,7 +136,7 @@ def accuracy(result: dcv.Result, name: str) -> None:
 
 def scaling() -> None:
     """Time whole jobs of growing size, each in a process of its own."""
-    for words, options in (("the default job", ""), ("--auto, smeared and modulated", EVERYTHING)):
+    for words, options in (("the default job", ""), ("smeared, modulated", EVERYTHING)):
         base = simulated_job(50, 200, 64, options)
         show(f"50 spectra × 200 points, {words}", "{:.2f} s, {:.0f} MB".format(*base))
         for what, shape in (("points", (50, 2000)), ("spectra", (500, 200))):
