@@ -246,7 +246,8 @@ def to_trail(contents: Contents) -> tuple[Trail, Profile | None]:
 def _saying_if_unnamed(trail: PlainTrail, contents: Contents) -> Trail:
     if not any(spectrum.name for spectrum in contents.spectra):
         words = "No header names the object, so figures are headed by the line, or by --title."
-        trail.notes = (Note(words, "unnamed"), *trail.notes)
+        # Not at either end, where released programs find the notes on the line and the continuum.
+        trail.notes = (*trail.notes[:-1], Note(words, "unnamed"), *trail.notes[-1:])
     return Trail._of(trail)
 
 

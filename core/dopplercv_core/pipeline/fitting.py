@@ -118,7 +118,8 @@ def _noise_warnings(workspace: Workspace, variant: Variant, lam: float) -> Itera
 
     halves = (half for _, half in Pilots(workspace, problem, problem.used).folds(2))
     maps = list(workspace.each(blurred, halves))
-    if not (alike := np.corrcoef(maps)[0, 1]) >= _REPEATABLE:
+    alike = np.corrcoef(maps)[0, 1] if np.std(maps, axis=1).all() else 0.0
+    if not alike >= _REPEATABLE:
         yield Note(
             f"Maps of alternate spectra are unlike each other (they correlate at {alike:.2f}), so "
             "features of this one may be noise. The line is too faint, or the spectra too few.",
