@@ -128,7 +128,11 @@ def test_auto_maps_a_lit_donor_and_tells_it_from_flickering(star):
     assert steady.cos is None
     assert error(result, truth) < 0.6 * error(steady, truth)
     missed, swallowed = (np.std(one.calibration.gain / gains) for one in (result, steady))
-    assert missed < min(0.6 * gains.std(), swallowed / 4)
+    assert missed < swallowed / 4
+    # Flickering that happens to be a sine of the orbit is no different from modulation.
+    angle, ratio = 2 * np.pi * result.trail.phases, result.calibration.gain / gains
+    sine = np.column_stack([np.ones_like(angle), np.cos(angle), np.sin(angle)])
+    assert np.std(ratio - sine @ np.linalg.lstsq(sine, ratio, rcond=None)[0]) < 0.3 * gains.std()
     assert abs(result.gamma - 40) < 2.5 * result.gamma_error < 25
     assert np.all(np.hypot(result.cos, result.sin) <= 1.7 * result.map)
 
