@@ -8,6 +8,7 @@ import pytest
 import dopplercv as dcv
 from dopplercv_core.simulation.nights import observe, roughen
 from dopplercv_core.simulation.scenes import render
+from experiments.cadence import survey_star
 from experiments.periods import RANGE
 from experiments.periods import run as simulated_run
 from support import exposures, pipelines
@@ -110,6 +111,12 @@ def test_a_run_of_one_cycle_stays_in_range_and_says_that_it_is_short():
     found = dcv.period(night(spectra=28), (0.3, 3))
     assert 0.3 <= found.period.low <= found.period.value <= found.period.high <= 3
     assert "do not show that it repeats" in found.notes[-1]
+
+
+@pytest.mark.parametrize("seed", [2024, 2089])
+def test_a_lit_donor_is_not_given_twice_its_period(seed):
+    trail, period = survey_star(seed, 24)
+    assert dcv.period(trail, (0.04, 1)).period.value == pytest.approx(period, rel=1e-3)
 
 
 def test_one_orbit_of_a_lit_donor_excludes_no_period():

@@ -21,7 +21,9 @@ _FINEST = 2.2  # The last wavenumber, times σ.
 # Speeds of the varying gas, in units of the line's RMS width, each with its share of the power.
 _SPEEDS = {0.3: 1.0, 0.6: 1.0, 1.2: 0.2}
 _LEAST_SIGNAL = 0.15  # Over the noise's variance.
-_TURNING = 0.05  # Light that turns with the binary has the other harmonics too, but weaker.
+# Light that turns with the binary has the other harmonics too. Without enough of them, a lit donor
+# favours twice its period. Such light is lopsided, so the sine parts show how much to allow.
+_TURNING = (0.05, 0.35)
 _FREEDOM = 4  # Each variance is only an estimate, so the likelihoods are Student's.
 # Neighbouring wavenumbers are not independent, so odds are taken to this root. It was fitted to
 # simulated binaries.
@@ -63,7 +65,8 @@ class Evidence:
         speed = np.sqrt(np.average(velocity**2, weights=light))
         turns = speed * k[:, np.newaxis]
         power = sum(much * ive(_HARMONICS, (part * turns) ** 2) for part, much in _SPEEDS.items())
-        power = np.vstack([power * np.where(p == _HARMONICS % 2, 1, _TURNING) for p in (0, 1)])
+        turning = np.interp(own[k.size :].sum() / own[: k.size].sum(), (0, 0.5), _TURNING)
+        power = np.vstack([power * np.where(p == _HARMONICS % 2, 1, turning) for p in (0, 1)])
         self._power = power / power.sum(axis=1, keepdims=True)
         self._random = self._likelihoods(np.ones(1), _RANDOM, [self._nights])[0]
 
