@@ -27,7 +27,7 @@ from experiments.cadence import survey_star, write_star
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.browser import chromium
 
-FIRST_SEED = 3000  # The search was tuned on lower ones.
+FIRST_SEED = 4000  # The search was tuned on lower ones.
 EVERYTHING = {"auto": True, "period": "auto", "measure": True}
 
 

@@ -119,6 +119,13 @@ def test_a_lit_donor_is_not_given_twice_its_period(seed):
     assert dcv.period(trail, (0.04, 1)).period.value == pytest.approx(period, rel=1e-3)
 
 
+def test_a_period_below_the_range_is_an_alias_that_is_not_excluded():
+    trail, period = survey_star(2089, 24)
+    found = dcv.period(trail, (1.5 * period, 1))
+    left = [alias.period for alias in found.aliases if not alias.excluded]
+    assert pytest.approx(period, rel=1e-3) in left
+
+
 def test_one_orbit_of_a_lit_donor_excludes_no_period():
     star = dcv.simulate("lit-outburst", seed=2, spectra=40, points=161, sigma=50)
     found = dcv.period(dcv.Trail(star.velocity, star.flux, star.phase, sigma=50), (0.5, 3))

@@ -33,7 +33,7 @@ def periodogram_figure(search: PeriodSearch, path: PathLike | None) -> Figure:
                 )
                 ax.plot(places, heights, marker, color=colour, label=label)
         ax.set(xlabel="Frequency (cycles a day)", ylabel="Fraction of the variance")
-        ax.margins(x=0)
+        ax.set_xlim(search.frequencies[0], search.frequencies[-1])
     half_width = min(_NEARBY * np.diff(search.frequencies[:2])[0], np.ptp(search.frequencies) / 6)
     near.set_xlim(best - half_width, best + half_width)
     if marks:

@@ -180,7 +180,10 @@ def _rank_by_evidence(evidence: Evidence, first: Periodogram) -> Ranking | None:
         return None
     below, middle, above = evidence(best + (delta := first.step / 3) * np.arange(-1, 2))
     curvature = max((2 * middle - below - above) / delta**2, (_APART * first.step) ** -2)
-    worse = [(other, math.sqrt(2 * (most - height))) for other, height in others]
+    # A multiple of the true period folds as neatly, so a range that stops short would hide it.
+    for beyond in (best * times for times in (2, 3, 4) if best * times > grid[-1]):
+        others.append((beyond, float(evidence(beyond + delta * np.arange(-3, 4)).max())))
+    worse = [(other, math.sqrt(2 * max(most - height, 0))) for other, height in others]
     rival = evidence.of_unrelated_nights(np.geomspace(grid[0], grid[-1], _ROUGH_TRIALS))
     half_width = sigmas_in(LEVEL) / math.sqrt(curvature)
     return Ranking(best, half_width, worse, links_nights=most - math.log(grid.size) > rival)
