@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 import dopplercv as dcv
@@ -22,9 +23,15 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path, capfd):
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
         pictures.run(language, code, tmp_path)
     assert all((tmp_path / name).exists() for name in ("inspect.png", "paper.png", "mine.pdf"))
-    assert dcv.load(tmp_path / "map.fits").warnings == ()
+    result = dcv.load(tmp_path / "map.fits")
+    assert result.warnings == ()
     assert "tabular" in (tmp_path / "table.tex").read_text()
     truth = dcv.simulate("lit-outburst", seed=2).truth
+    peak, true_peak = (
+        result.axis[np.array(np.nonzero(image > 0.8 * image.max()))].mean(axis=1)
+        for image in (result.map, truth.map(result.axis))
+    )
+    np.testing.assert_allclose(peak, true_peak, atol=40)
     assert f"K1 = {truth.k1:.1f} and K2 = {truth.k2:.1f}" in page
     printed = capfd.readouterr().out.splitlines()[-1].split()
     for (low, high), true in ((printed[2:4], truth.k1), (printed[6:8], truth.k2)):

@@ -315,6 +315,7 @@ def test_a_feature_is_taken_from_a_map_that_was_fitted_to_a_chi2():
     trail = dcv.Trail(night.velocity, night.flux, night.phase, error, sigma=night.sigma)
     result = dcv.reconstruct(trail, size=24, chi2=1)
     shown = result.plot_map(Figure().subplots(), remove=(-600, 450, 300)).images[0].get_array()
+    assert shown.max() < result.map.max()
     hole = result.grid.distance(-600, 450) <= 300
     assert shown[hole].sum() < 0.8 * result.map[hole].sum()
 
